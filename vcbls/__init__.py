@@ -1,0 +1,1 @@
+"""vcbls: constraint-based local search for MiniZinc, on batched JAX programs."""
