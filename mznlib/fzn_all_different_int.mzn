@@ -1,0 +1,4 @@
+include "vcbls.mzn";
+
+predicate fzn_all_different_int(array [int] of var int: xs) =
+  vcbls_all_different(xs);

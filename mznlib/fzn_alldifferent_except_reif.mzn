@@ -1,0 +1,8 @@
+include "vcbls.mzn";
+
+predicate fzn_alldifferent_except_reif(
+  array [int] of var int: xs,
+  set of int: except,
+  var bool: b
+) =
+  b <-> vcbls_all_different_except(xs, except);

@@ -1,0 +1,4 @@
+include "vcbls.mzn";
+
+predicate fzn_bin_packing(int: capacity, array [int] of var int: bin, array [int] of int: weight) =
+  vcbls_bin_packing(capacity, bin, weight);

@@ -1,0 +1,9 @@
+include "vcbls.mzn";
+
+predicate fzn_bin_packing_reif(
+  int: capacity,
+  array [int] of var int: bin,
+  array [int] of int: weight,
+  var bool: b
+) =
+  b <-> vcbls_bin_packing(capacity, bin, weight);

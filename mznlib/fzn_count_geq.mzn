@@ -1,0 +1,4 @@
+include "vcbls.mzn";
+
+predicate fzn_count_geq(array [int] of var int: xs, var int: value, var int: n) =
+  n >= vcbls_count_of(xs, value);

@@ -1,0 +1,4 @@
+include "vcbls.mzn";
+
+predicate fzn_count_neq_reif(array [int] of var int: xs, var int: value, var int: n, var bool: b) =
+  b <-> n != vcbls_count_of(xs, value);

@@ -1,0 +1,9 @@
+include "vcbls.mzn";
+
+predicate fzn_cumulative(
+  array [int] of var int: start,
+  array [int] of var int: duration,
+  array [int] of var int: resource,
+  var int: capacity
+) =
+  vcbls_cumulative(start, duration, resource, capacity);

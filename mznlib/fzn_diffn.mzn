@@ -1,0 +1,9 @@
+include "vcbls.mzn";
+
+predicate fzn_diffn(
+  array [int] of var int: x,
+  array [int] of var int: y,
+  array [int] of var int: dx,
+  array [int] of var int: dy
+) =
+  vcbls_diffn(x, y, dx, dy);

@@ -1,0 +1,10 @@
+include "vcbls.mzn";
+
+predicate fzn_diffn_nonstrict_reif(
+  array [int] of var int: x,
+  array [int] of var int: y,
+  array [int] of var int: dx,
+  array [int] of var int: dy,
+  var bool: b
+) =
+  b <-> vcbls_diffn_nonstrict(x, y, dx, dy);

@@ -1,0 +1,8 @@
+include "vcbls.mzn";
+
+predicate fzn_disjunctive_reif(
+  array [int] of var int: start,
+  array [int] of var int: duration,
+  var bool: b
+) =
+  b <-> vcbls_disjunctive(start, duration);

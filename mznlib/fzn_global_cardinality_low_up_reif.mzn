@@ -1,0 +1,10 @@
+include "vcbls.mzn";
+
+predicate fzn_global_cardinality_low_up_reif(
+  array [int] of var int: xs,
+  array [int] of int: cover,
+  array [int] of int: lower_bound,
+  array [int] of int: upper_bound,
+  var bool: b
+) =
+  b <-> vcbls_global_cardinality_low_up(xs, cover, lower_bound, upper_bound);

@@ -1,0 +1,8 @@
+include "vcbls.mzn";
+
+predicate fzn_if_then_else_var_bool(
+  array [int] of var bool: c,
+  array [int] of var bool: x,
+  var bool: y
+) =
+  y <-> vcbls_bool_branch(array1d(c), array1d(x));

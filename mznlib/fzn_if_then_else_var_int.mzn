@@ -1,0 +1,8 @@
+include "vcbls.mzn";
+
+predicate fzn_if_then_else_var_int(
+  array [int] of var bool: c,
+  array [int] of var int: x,
+  var int: y
+) =
+  y = vcbls_int_branch(array1d(c), array1d(x), 1);

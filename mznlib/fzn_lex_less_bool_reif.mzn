@@ -1,0 +1,8 @@
+include "vcbls.mzn";
+
+predicate fzn_lex_less_bool_reif(
+  array [int] of var bool: xs,
+  array [int] of var bool: ys,
+  var bool: c
+) =
+  c <-> vcbls_lex_less(xs, ys);

@@ -1,0 +1,4 @@
+include "vcbls.mzn";
+
+predicate fzn_lex_less_int(array [int] of var int: xs, array [int] of var int: ys) =
+  vcbls_lex_less(xs, ys);

@@ -1,0 +1,4 @@
+include "vcbls.mzn";
+
+predicate fzn_lex_lesseq_bool(array [int] of var bool: xs, array [int] of var bool: ys) =
+  vcbls_lex_lesseq(xs, ys);

@@ -1,0 +1,8 @@
+include "vcbls.mzn";
+
+predicate fzn_lex_lesseq_int_reif(
+  array [int] of var int: xs,
+  array [int] of var int: ys,
+  var bool: c
+) =
+  c <-> vcbls_lex_lesseq(xs, ys);

@@ -1,0 +1,11 @@
+include "vcbls.mzn";
+
+predicate fzn_regular(
+  array [int] of var int: xs,
+  int: Q,
+  int: S,
+  array [int, int] of int: d,
+  int: q0,
+  set of int: F
+) =
+  forall (x in xs) (x in 1..S) /\ vcbls_regular(xs, Q, S, array1d(d), q0, F);

@@ -1,0 +1,12 @@
+include "vcbls.mzn";
+
+predicate fzn_regular_set_reif(
+  array [int] of var int: xs,
+  int: Q,
+  set of int: S,
+  array [int, int] of int: d,
+  int: q0,
+  set of int: F,
+  var bool: b
+) =
+  b <-> vcbls_regular_set(xs, Q, S, d, q0, F);

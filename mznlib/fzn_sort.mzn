@@ -1,0 +1,4 @@
+include "vcbls.mzn";
+
+predicate fzn_sort(array [int] of var int: xs, array [int] of var int: ys) =
+  vcbls_sort(xs, ys);

@@ -1,0 +1,4 @@
+include "vcbls.mzn";
+
+predicate fzn_sort_reif(array [int] of var int: xs, array [int] of var int: ys, var bool: b) =
+  b <-> vcbls_sort(xs, ys);

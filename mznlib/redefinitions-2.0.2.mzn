@@ -1,0 +1,28 @@
+% Local search gains nothing from either: the first removes solutions, the second adds work.
+predicate symmetry_breaking_constraint(var bool: b) = true;
+predicate redundant_constraint(var bool: b) = true;
+
+% This file replaces the standard one, so it has to define these too.
+predicate array_var_bool_element_nonshifted(
+  var int: idx,
+  array [int] of var bool: xs,
+  var bool: y
+) =
+  array_var_bool_element(idx - min(index_set(xs)) + 1, array1d(xs), y);
+
+predicate array_var_int_element_nonshifted(var int: idx, array [int] of var int: xs, var int: y) =
+  array_var_int_element(idx - min(index_set(xs)) + 1, array1d(xs), y);
+
+predicate array_var_float_element_nonshifted(
+  var int: idx,
+  array [int] of var float: xs,
+  var float: y
+) =
+  array_var_float_element(idx - min(index_set(xs)) + 1, array1d(xs), y);
+
+predicate array_var_set_element_nonshifted(
+  var int: idx,
+  array [int] of var set of int: xs,
+  var set of int: y
+) =
+  array_var_set_element(idx - min(index_set(xs)) + 1, array1d(xs), y);

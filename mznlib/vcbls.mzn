@@ -1,0 +1,111 @@
+% What the fzn_*.mzn files share.
+%
+% The functions are total: they hold for any values of their arguments. A reified count is then a
+% definition and a reified comparison, whose violation tells how far off the count is.
+
+include "vcbls_natives.mzn";
+
+function int: vcbls_first(set of int: indices) =
+  if card(indices) = 0 then 1 else min(indices) endif;
+
+function var int: vcbls_count_of(array [int] of var int: xs, var int: value) :: promise_total =
+  let {
+    var 0..length(xs): n :: is_defined_var;
+    constraint vcbls_count(xs, value, n) :: defines_var(n);
+  } in n;
+
+function var int: vcbls_among_of(array [int] of var int: xs, set of int: values) :: promise_total =
+  let {
+    var 0..length(xs): n :: is_defined_var;
+    constraint vcbls_among(n, xs, values) :: defines_var(n);
+  } in n;
+
+function var int: vcbls_nvalue_of(array [int] of var int: xs) :: promise_total =
+  let {
+    var min(1, length(xs))..length(xs): n :: is_defined_var;
+    constraint vcbls_nvalue(n, xs) :: defines_var(n);
+  } in n;
+
+% xs must not be empty.
+function var int: vcbls_arg_max_of(array [int] of var int: xs) :: promise_total =
+  let {
+    var index_set(xs): i :: is_defined_var;
+    constraint vcbls_arg_max(xs, i, min(index_set(xs))) :: defines_var(i);
+  } in i;
+
+% xs must not be empty.
+function var int: vcbls_arg_min_of(array [int] of var int: xs) :: promise_total =
+  let {
+    var index_set(xs): i :: is_defined_var;
+    constraint vcbls_arg_min(xs, i, min(index_set(xs))) :: defines_var(i);
+  } in i;
+
+% The counts of the cover's values, in its order. The cover may repeat a value.
+function array [int] of var int: vcbls_counts_of(
+  array [int] of var int: xs,
+  array [int] of int: cover
+) :: promise_total =
+  let {
+    array [int] of int: values = [v | v in array2set(cover)];
+    array [index_set(values)] of var 0..length(xs): counts;
+    constraint vcbls_global_cardinality(xs, values, counts);
+  } in
+    if array1d(cover) = values then counts
+    else [counts[k] | v in cover, k in index_set(values) where values[k] = v]
+    endif;
+
+% The load of each of `bins`, a range that must hold every value of every bin[i].
+function array [int] of var int: vcbls_loads_of(
+  set of int: bins,
+  array [int] of var int: bin,
+  array [int] of int: weight
+) :: promise_total =
+  let {
+    array [bins] of var 0..sum(weight): load;
+    constraint vcbls_bin_packing_load(load, bin, weight, vcbls_first(bins));
+  } in load;
+
+% A load for each value of a very wide domain would outgrow the model. A bin is also a moment at
+% which tasks of length 1 run, and cumulative needs no such array.
+predicate vcbls_bin_packing(int: capacity, array [int] of var int: bin, array [int] of int: weight) =
+  if length(bin) = 0 then true
+  elseif forall (x in bin) (has_bounds(x)) /\ ub_array(bin) - lb_array(bin) < 1000 + length(bin) then
+    forall (load in vcbls_loads_of(lb_array(bin)..ub_array(bin), bin, weight)) (load <= capacity)
+  else vcbls_cumulative(bin, [1 | x in bin], weight, capacity)
+  endif;
+
+predicate vcbls_member(array [int] of var int: xs, var int: y) =
+  if is_fixed(xs) then y in array2set(fix(xs)) else vcbls_count_of(xs, y) >= 1 endif;
+
+predicate vcbls_table_2d(array [int] of var int: xs, array [int, int] of int: tuples) =
+  if length(xs) = 0 then card(index_set_1of2(tuples)) > 0
+  elseif length(tuples) = 0 then false
+  else vcbls_table(xs, array1d(tuples))
+  endif;
+
+% The alphabet is an index set of d, so it is a range.
+predicate vcbls_regular_set(
+  array [int] of var int: xs,
+  int: Q,
+  set of int: S,
+  array [int, int] of int: d,
+  int: q0,
+  set of int: F
+) =
+  vcbls_regular([x - min(S) + 1 | x in xs], Q, card(S), array1d(d), q0, F);
+
+% The value of the first branch, from i on, whose condition holds. The last condition is true.
+% The standard decomposition leaves the result a free variable, tied by implications.
+function var int: vcbls_int_branch(array [int] of var bool: c, array [int] of var int: x, int: i) =
+  if i = length(c) then x[i]
+  else
+    let { var int: rest = vcbls_int_branch(c, x, i + 1) } in
+      if is_fixed(x[i]) /\ is_fixed(rest) then
+        fix(rest) + (fix(x[i]) - fix(rest)) * bool2int(c[i])
+      else [rest, x[i]][bool2int(c[i]) + 1]
+      endif
+  endif;
+
+% A conjunction, so that at the top level each branch is a clause of its own.
+predicate vcbls_bool_branch(array [int] of var bool: c, array [int] of var bool: x) =
+  forall (i in index_set(c)) (exists (j in 1..i - 1) (c[j]) \/ not c[i] \/ x[i]);
