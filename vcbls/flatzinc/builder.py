@@ -1,0 +1,176 @@
+"""Resolves names, checks types and assembles the `Model`, one item at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from math import prod
+from typing import Any
+
+from vcbls.flatzinc.domain import UNBOUNDED, Domain
+from vcbls.flatzinc.model import Constraint, Kind, Model, Output, Sense, Value, Var
+from vcbls.flatzinc.signatures import describe, has_type, signature_of
+from vcbls.flatzinc.syntax import Call, Expression, Fault, Text, Type, shorten
+
+_SEARCHES = ("int_search", "bool_search", "set_search")
+
+
+class Builder:
+    """Each method takes one item, and leaves the model as it was if it raises `Fault`."""
+
+    def __init__(self) -> None:
+        self.model = Model([], [])
+        # A name stands for a Var, int, Domain or float, or a tuple of those.
+        self.symbols: dict[str, Any] = {"false": 0, "true": 1}
+        self.solved = False
+
+    def resolve(self, expression: Expression) -> Any:
+        if type(expression) is list:
+            return tuple([self.resolve(element) for element in expression])
+        if type(expression) is not str:
+            return expression
+        if expression not in self.symbols:
+            raise Fault(f"undefined identifier {shorten(expression)}", expression)
+        return self.symbols[expression]
+
+    def declare(
+        self,
+        name: str,
+        type_: Type,
+        length: int | None,
+        annotations: Sequence[Expression],
+        value: Any,
+        line: int,
+    ) -> None:
+        """Declares a scalar, or an array of `length`. Its `value` is resolved, or None."""
+        kind = type_.kind
+        if name in self.symbols:
+            raise Fault(f"{shorten(name)} is declared twice", name)
+        if kind == "float":
+            if type_.variable:
+                raise Fault(
+                    f"{shorten(name)} is a float variable: vcbls supports integers, Booleans and "
+                    "sets only, so scale it to an integer",
+                    name,
+                )
+            self.symbols[name] = float("nan")  # harmless until a constraint uses it
+            return
+        if value is None:
+            if length is not None or not type_.variable:
+                raise Fault(f"{shorten(name)} needs a value", name)
+            if kind == "set" and not type_.domain.bounded:
+                raise Fault(f"the set variable {shorten(name)} needs a finite domain", name)
+            variables = self.model.variables
+            value = Var(
+                len(variables), name, kind, type_.domain, "var_is_introduced" in annotations
+            )
+            variables.append(value)
+        else:
+            self._check_value(name, type_, length, value)
+            if length is not None:
+                self._declare_array(name, kind, annotations, value)
+            if kind != "bool" and type_.domain != UNBOUNDED:
+                for term in (value,) if length is None else value:
+                    self._restrict(term, type_.domain, line)
+        self.symbols[name] = value
+        if length is None and "output_var" in annotations:
+            self.model.outputs.append(Output(name, kind, (value,), None))
+
+    def constrain(
+        self, name: str, args: list[Expression], annotations: Sequence[Expression], line: int
+    ) -> None:
+        signature = signature_of(name, len(args))
+        values = self.resolve(args)
+        for k, (value, type_) in enumerate(zip(values, signature.types, strict=True)):
+            if not has_type(value, type_):
+                raise Fault(f"argument {k + 1} of {name} must be of type {describe(type_)}", name)
+        if signature.rule and not signature.rule.holds(values):
+            raise Fault(f"{name}: {signature.rule.demand}", name)
+        constraint = Constraint(signature.name, values, line=line)
+        self.annotate(constraint, annotations)
+        self.model.constraints.append(constraint)
+
+    def annotate(self, constraint: Constraint, annotations: Sequence[Expression]) -> None:
+        for annotation in annotations:
+            match annotation:
+                case Call("defines_var", [str(name)]):
+                    defined = self.symbols.get(name)
+                    constraint.defines = defined if type(defined) is Var else None
+                case Call("mzn_constraint_name", [Text(label)]):
+                    constraint.label = label
+
+    def solve(self, sense: Sense, objective: Expression, annotations: list[Expression]) -> None:
+        model = self.model
+        term = self.resolve(objective)
+        if not has_type(term, "var int"):
+            raise Fault("the objective must be an integer variable or constant", sense)
+        model.sense, model.objective = sense, term
+        decisions: dict[Var, None] = {}
+        for call in _calls(annotations):
+            if call.name in _SEARCHES and call.args:
+                decisions.update((x, None) for x in self._hinted(call.args[0]) if type(x) is Var)
+            elif call.name == "warm_start" and len(call.args) == 2:
+                for var, value in zip(*map(self._hinted, call.args), strict=False):
+                    if type(var) is Var and _may_take(var, value):
+                        model.warm_start.setdefault(var, value)
+        model.decisions = list(decisions)
+        self.solved = True
+
+    def _hinted(self, expression: Expression) -> Sequence[Any]:
+        """The array that an annotation names. A hint that makes no sense is no error."""
+        if type(expression) is list:
+            return [self.symbols.get(x) if type(x) is str else x for x in expression]
+        value = self.symbols.get(expression) if type(expression) is str else None
+        return value if type(value) is tuple else ()
+
+    @staticmethod
+    def _check_value(name: str, type_: Type, length: int | None, value: Any) -> None:
+        wanted = ("var " if type_.variable else "") + type_.kind + ("" if length is None else "[]")
+        if not has_type(value, wanted):
+            raise Fault(f"the value of {shorten(name)} must be of type {describe(wanted)}", name)
+        if length is not None and len(value) != length:
+            raise Fault(f"{shorten(name)} has {len(value)} elements, not {length}", name)
+
+    def _declare_array(
+        self, name: str, kind: Kind, annotations: Sequence[Expression], terms: tuple[Any, ...]
+    ) -> None:
+        for annotation in annotations:
+            if type(annotation) is Call and annotation.name == "output_array":
+                index_sets = _index_sets(annotation, len(terms))
+                self.model.outputs.append(Output(name, kind, terms, index_sets))
+                break
+        if variables := tuple([term for term in terms if type(term) is Var]):
+            self.model.arrays.append(variables)
+
+    def _restrict(self, term: Var | Value, domain: Domain, line: int) -> None:
+        """An alias is a second name for its value, to which the alias's domain applies too."""
+        if isinstance(term, Var):
+            term.domain &= domain
+        elif isinstance(term, Domain):
+            if term - domain:
+                self.model.constraints.append(Constraint("set_subset", (term, domain), line=line))
+        elif term not in domain:
+            self.model.constraints.append(Constraint("set_in", (term, domain), line=line))
+
+
+def _index_sets(annotation: Call, length: int) -> tuple[tuple[int, int], ...]:
+    match annotation.args:
+        case [[_, *_] as sets] if all(type(s) is Domain and not s.has_holes for s in sets):
+            if prod(s.size for s in sets) == length:
+                return tuple((s.lo, s.hi) for s in sets)
+    raise Fault(f"output_array needs ranges that span {length} elements", annotation.name)
+
+
+def _calls(expressions: list[Expression]) -> Iterator[Call]:
+    """Every call among nested annotations, in the order written."""
+    for expression in expressions:
+        if type(expression) is Call:
+            yield expression
+            yield from _calls(expression.args)
+        elif type(expression) is list:
+            yield from _calls(expression)
+
+
+def _may_take(var: Var, value: Any) -> bool:
+    if var.kind == "set":
+        return type(value) is Domain and not value - var.domain
+    return type(value) is int and value in var.domain

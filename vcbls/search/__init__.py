@@ -1,0 +1,1 @@
+"""The search: pure step functions, and the host loop that owns the clock."""
