@@ -1,0 +1,5 @@
+"""The plain meaning of every predicate, in Python integers. It judges all later stages."""
+
+from vcbls.check.checker import MEANINGS, Checker
+
+__all__ = ["MEANINGS", "Checker"]
