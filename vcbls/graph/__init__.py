@@ -1,0 +1,1 @@
+"""Lowering a classified model onto a few operators."""
