@@ -47,7 +47,7 @@ _DECLARATION = re.compile(
 )
 _PREDICATE = re.compile(rf"{_GAP}predicate {_FREE_NAME}\({_PARAMETER}(?:, ?{_PARAMETER})*\);")
 _SOLVE = re.compile(rf"{_GAP}solve\b")
-_GOAL = re.compile(rf"(?<=[ )])(?:satisfy|(minimize|maximize) ([-\w]++));")
+_GOAL = re.compile(r"(?<=[ )])(?:satisfy|(minimize|maximize) ([-\w]++));")
 _TOKEN = re.compile(
     rf" *+(?:(?P<call>{_FREE_NAME})\(|(?P<atom>[-\w.]++|\{{[^}}]*+\}})|(?P<text>{STRING})"
     r"|(?P<mark>::|[][),]))"
@@ -125,6 +125,11 @@ class FastPath:
                 else:
                     break
         return position
+
+    def release(self) -> None:
+        """Frees the memos now: they refer back to this object, and would wait for a collection."""
+        for memo in (self._forms, *self._values.values()):
+            memo.clear()
 
     def _form(self, name: str) -> tuple[Any, ...]:
         if name not in SIGNATURES:

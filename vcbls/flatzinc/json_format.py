@@ -14,7 +14,7 @@ from vcbls.flatzinc.syntax import MAX_NESTING, Call, Expression, Fault, Text, Ty
 
 T = TypeVar("T")
 
-_JSON_NAMES = {dict: "an object", list: "a list", str: "a string"}
+_JSON_NAMES: dict[type, str] = {dict: "an object", list: "a list", str: "a string"}
 _TOO_DEEP = f"brackets are nested deeper than the limit of {MAX_NESTING}"
 
 
@@ -53,7 +53,9 @@ class _Reader:
         if version.partition(".")[0] != "1":
             raise Fault(f"FlatZinc JSON version {shorten(version)} is not supported, only 1.x")
         variables, arrays = (_field(document, key, dict, {}) for key in ("variables", "arrays"))
-        constraints, outputs = (_field(document, key, list, []) for key in ("constraints", "output"))
+        constraints, outputs = (
+            _field(document, key, list, []) for key in ("constraints", "output")
+        )
         solve = _field(document, "solve", dict)
         # An object has no order to rely on, so aliases wait for the variables that they name.
         for aliases in (False, True):

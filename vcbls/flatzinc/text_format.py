@@ -28,6 +28,7 @@ def parse_text(text: str, origin: str, *, fast: bool = True) -> Model:
         if start == len(text):
             if not builder.solved:
                 raise _error(text, origin, start, "unexpected end of file: there is no solve item")
+            fast_path.release()
             return builder.model
         if builder.solved:
             raise _error(text, origin, start, "nothing may follow the solve item")

@@ -1,0 +1,131 @@
+"""Flattening through MiniZinc, and registering with it."""
+
+import json
+import os
+import subprocess
+import time
+
+import numpy as np
+import pytest
+
+from vcbls.cli import main
+from vcbls.cli.arguments import build_parser
+from vcbls.errors import VcblsError
+from vcbls.flatzinc import parse
+from vcbls.flatzinc.domain import Domain
+from vcbls.minizinc import flatten, solver_configuration
+
+SMALL = 'int: n;\nvar 1..n: x;\nsolve minimize x;\noutput ["x is \\(x) of \\(n)\\n"];\n'
+
+
+def test_every_declared_flag_is_accepted_with_its_default():
+    configuration, parser = solver_configuration(), build_parser()
+    plain = parser.parse_args(["m.fzn"])
+    for flag, _, type_, default in configuration["extraFlags"]:
+        name = flag[2:].replace("-", "_")
+        assert str(getattr(plain, name) or (False if type_ == "bool" else 0)).lower() == default
+        for choice in type_.split(":")[1:]:
+            assert getattr(parser.parse_args([flag, choice, "m.fzn"]), name) == choice
+    for flag in configuration["stdFlags"]:
+        assert parser.parse_args([flag, "2", "m.fzn"]) != plain
+
+
+def test_minizinc_finds_the_installed_solver(minizinc, vcbls, tmp_path):
+    home = tmp_path / "a höme"
+    environment = os.environ | {"HOME": str(home), "APPDATA": str(home), "MZN_SOLVER_PATH": ""}
+    assert vcbls("install", env=environment).returncode == 0
+    solvers = json.loads(subprocess.check_output([minizinc, "--solvers-json"], env=environment))
+    [solver] = [s for s in solvers if str(home) in s["extraInfo"].get("configFile", "")]
+    assert solver["name"] == "vcbls"
+    assert "--search" in [flag[0] for flag in solver["extraFlags"]]
+
+
+def test_install_names_a_folder_that_it_cannot_write(write, capsys):
+    assert main(["install", "--dir", str(write("", "a file") / "solvers")]) == 1
+    assert capsys.readouterr().err.startswith("vcbls: cannot write")
+
+
+def test_a_missing_minizinc_says_how_to_get_it(examples, monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(VcblsError, match="apt install minizinc"):
+        flatten(examples / "queens.mzn", data={"n": 4})
+
+
+def test_flattening_uses_the_native_globals(minizinc, examples):
+    model = parse(flatten(examples / "queens.mzn", data={"n": 5}).flatzinc)
+    natives = [c for c in model.constraints if c.name == "vcbls_all_different"]
+    assert [len(c.args[0]) for c in natives] == [5, 5, 5]
+    assert "rows" in [c.label for c in natives]
+
+
+def test_python_values_become_data(minizinc, write):
+    source = """set of int: a; set of int: b; set of int: c; array [0..1, 1..2] of int: m; bool: p;
+        var a union b union c union {m[1, 2] + p}: x;"""
+    data = {"a": {1, 3}, "b": range(5, 8), "c": range(0), "p": True}
+    data["m"] = np.array([[0, 0], [0, 19]])
+    [x] = parse(flatten(write(source, "m.mzn"), data=data).flatzinc).variables
+    assert x.domain == Domain.of([1, 3, 5, 6, 7, 20])
+    with pytest.raises(VcblsError, match="type object"):
+        flatten(write(source, "m.mzn"), data={"a": object()})
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("M.MZN", "utf-8"), ("m n.mzn", "utf-16"), ("m.mzn", "utf-8-sig")]
+)
+def test_models_as_people_save_them(minizinc, write, name, encoding):
+    write("int: n;", "part.mzn")
+    model = write('% größe\r\ninclude "part.mzn";\r\nvar 1..n: x;'.encode(encoding), name)
+    data = write("n = 4;".encode(encoding), "D.DZN")
+    assert parse(flatten(model, [data]).flatzinc).variables[0].domain == Domain.range(1, 4)
+
+
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        ("var 1..3: x;\nconstraint x < ghost;", r"ghost.*M\.MZN:2"),
+        ("var 1..3: x\nsolve satisfy;", r"M\.MZN:2.*unexpected item"),
+        ("int: n;\nvar 1..n: x;", r"`n' must be defined"),
+        ('constraint assert(false, "too few seats");', "too few seats"),
+    ],
+)
+def test_errors_of_minizinc_are_one_line(minizinc, write, source, cause):
+    with pytest.raises(VcblsError, match=cause) as error:
+        flatten(write(source, "M.MZN"))
+    assert "\n" not in str(error.value) and "copy-of" not in str(error.value)
+
+
+def test_a_model_prints_through_its_output_item(minizinc, vcbls, write):
+    result = vcbls(write(SMALL, "m.mzn"), "-s", write("n = 7;", "d.dzn"), search="proves")
+    assert (result.returncode, result.stderr) == (0, "")
+    assert result.stdout.startswith("x is 1 of 7\n----------\n")
+    assert "%%%mzn-stat: objective=1\n" in result.stdout and "==========\n" in result.stdout
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs process groups")
+class TestStopping:
+    def test_ctrl_c_prints_the_best_solution(self, minizinc, vcbls, write):
+        process = vcbls.start(
+            write(SMALL, "m.mzn"), "-D", "n=7", search="improves_then_stuck", process_group=0
+        )
+        assert process.stderr.readline() == "ready\n"
+        os.killpg(process.pid, 2)
+        result = vcbls.finish(process)
+        assert (result.returncode, result.stdout) == (0, "x is 1 of 7\n----------\n")
+
+    def test_nothing_is_left_of_an_unfinished_flattening(self, minizinc, vcbls, write, tmp_path):
+        endless = "var 0..1: x; constraint forall (i, j, k in 1..9999 where i + j + k < 0) (x = 1);"
+        scratch = tmp_path / "scratch"
+        scratch.mkdir()
+        environment = os.environ | {"TMPDIR": str(scratch)}
+        model = write(endless, "m.mzn")
+        process = vcbls.start(model, search="stuck", env=environment, process_group=0)
+        while process.poll() is None and not list(scratch.glob("*/*/vcbls.msc")):
+            time.sleep(0.02)
+        time.sleep(0.2)
+        process.terminate()
+        result = vcbls.finish(process)
+        assert (result.returncode, result.stdout) == (0, "=====UNKNOWN=====\n")
+        assert "while flattening" in result.stderr
+        assert not list(scratch.iterdir())
+        with pytest.raises(ProcessLookupError):
+            os.killpg(process.pid, 0)

@@ -1,0 +1,27 @@
+"""`vcbls install`: registers vcbls with MiniZinc."""
+
+from __future__ import annotations
+
+import argparse
+import shutil
+from pathlib import Path
+
+from vcbls.minizinc import user_solver_folder, write_configuration
+
+
+def main(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="vcbls install", description="Write the solver configuration for MiniZinc."
+    )
+    default = user_solver_folder()
+    parser.add_argument(
+        "--dir", type=Path, default=default, help="where to write vcbls.msc (default: %(default)s)"
+    )
+    folder = parser.parse_args(argv).dir.expanduser().absolute()
+    print(f"Wrote {write_configuration(folder)}")
+    if folder != default:
+        print(f"If MiniZinc does not search that folder, add it to MZN_SOLVER_PATH: {folder}")
+    if shutil.which("minizinc") is None:
+        print("`minizinc` is not on the PATH. It comes from https://www.minizinc.org")
+    print("Use it with: minizinc --solver vcbls model.mzn data.dzn")
+    return 0
