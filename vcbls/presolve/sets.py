@@ -50,7 +50,9 @@ def expand_sets(model: Model) -> tuple[Model, Members]:
     members = expansion.members
 
     def flatten(variables: Sequence[Var]) -> list[Var]:
-        return [x for var in variables for x in (members[var].values() if var in members else [var])]
+        return [
+            x for var in variables for x in (members[var].values() if var in members else [var])
+        ]
 
     expanded = replace(
         model,

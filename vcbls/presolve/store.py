@@ -226,8 +226,9 @@ class Store:
     def propagate(self, limit: int, lenient: bool = False) -> bool:
         """Runs towards a fixpoint until `work` passes `limit`; returns whether it got there.
 
-        A lenient run passes over wipe-outs, so what it leaves is only a guess.
+        A lenient run gives up the propagators that fail, so what it leaves is only a guess.
         """
+        self.culprit = None
         batch: list[Propagator] = []  # cheap ones
         slow: list[Propagator] = []  # costly ones
         try:
@@ -253,14 +254,18 @@ class Store:
                     return False
                 self.work += 4
                 try:
-                    if propagator.propagate(self):
-                        # Staying `queued` keeps it out of the queue.
-                        propagator.done = propagator.queued = True
-                        self._states.append((propagator, propagator.state))
+                    done = propagator.propagate(self)
                 except (Unsatisfiable, TooWide):
+                    # One with a state may get over a clash, so it is given up only on a repeat.
+                    done, self.culprit = propagator is self.culprit, propagator
                     if not lenient:
-                        self.culprit = propagator
                         raise
+                    if not done:
+                        batch.append(propagator)
+                if done:
+                    # Staying `queued` keeps it out of the queue.
+                    propagator.done = propagator.queued = True
+                    self._states.append((propagator, propagator.state))
         finally:
             for waiting in (batch, slow, self._cheap, self._costly):
                 for propagator in waiting:
