@@ -7,7 +7,7 @@ import os
 import re
 import shutil
 import subprocess
-import sys
+import sysconfig
 import tempfile
 import threading
 from collections.abc import Mapping, Sequence
@@ -51,13 +51,24 @@ def solver_configuration() -> dict[str, Any]:
         "name": "vcbls",
         "version": metadata.version("vcbls"),
         "description": "Constraint-based local search on batched JAX programs",
-        # -P keeps Python files that lie beside the user's model from shadowing our imports.
-        "executable": [sys.executable, "-P", "-m", "vcbls"],
+        "executable": str(_own_command()),
         "mznlib": str(data_folder("mznlib")),
         "tags": ["cbls", "int"],
         "stdFlags": _STANDARD_FLAGS,
         "extraFlags": _EXTRA_FLAGS,
     }
+
+
+def _own_command() -> Path:
+    """The `vcbls` script of this environment.
+
+    `python -m vcbls` will not do: MiniZinc follows symbolic links, and so would start the Python
+    that a virtual environment was made from.
+    """
+    for file in metadata.files("vcbls") or ():
+        if file.name in ("vcbls", "vcbls.exe"):
+            return Path(str(file.locate())).resolve()
+    return Path(sysconfig.get_path("scripts"), "vcbls")
 
 
 def user_solver_folder() -> Path:

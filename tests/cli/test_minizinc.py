@@ -40,6 +40,14 @@ def test_minizinc_finds_the_installed_solver(minizinc, vcbls, tmp_path):
     assert "--search" in [flag[0] for flag in solver["extraFlags"]]
 
 
+def test_minizinc_starts_this_environments_vcbls(minizinc, write, tmp_path):
+    main(["install", "--dir", str(tmp_path)])
+    command = [minizinc, "--solver", tmp_path / "vcbls.msc", "--no-implicit", "--plan", "dense"]
+    model = write("var 0.0..1.0: share; solve maximize share;", "m.mzn")
+    result = subprocess.run([*command, model], capture_output=True, text=True, cwd=tmp_path)
+    assert "share is a float variable" in result.stderr
+
+
 def test_install_names_a_folder_that_it_cannot_write(write, capsys):
     assert main(["install", "--dir", str(write("", "a file") / "solvers")]) == 1
     assert capsys.readouterr().err.startswith("vcbls: cannot write")

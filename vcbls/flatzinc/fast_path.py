@@ -52,7 +52,9 @@ _TOKEN = re.compile(
     rf" *+(?:(?P<call>{_FREE_NAME})\(|(?P<atom>[-\w.]++|\{{[^}}]*+\}})|(?P<text>{STRING})"
     r"|(?P<mark>::|[][),]))"
 )
+_next_element: Any = re.compile(r"(?:[^,{]*+\{[^}]*+)?[^,]*+").match  # it always matches
 _is_int = re.compile(_INT).fullmatch
+_is_short_int = re.compile(r" ?-?[0-9]{1,18}").fullmatch  # it fits in 64 bits
 _is_name = re.compile(_FREE_NAME).fullmatch
 
 
@@ -174,6 +176,10 @@ class FastPath:
         convert = self._values[element].__getitem__
         if 2 < len(text) < _PIECE and "{" not in text:
             return tuple(map(convert, text[1:-1].split(",")))
+        if element == "int":  # a long table, whose many distinct numbers would only fill the memo
+            return tuple(
+                [int(part) if _is_short_int(part) else convert(part) for part in _elements(text)]
+            )
         return tuple([convert(part) for part in _elements(text)])
 
 
@@ -187,13 +193,13 @@ def _arguments(arity: int) -> re.Pattern[str]:
 def _elements(text: str) -> Iterator[str]:
     """The elements between the outer brackets of an array or a set."""
     start, last = 1, len(text) - 1
+    has_sets = text.find("{", start) >= 0
     while last > 1 and start <= last:
-        if brace := re.compile(r" *\{[^}]*\}(?=,|.\Z)").match(text, start):
-            end = brace.end()
-            yield brace[0]
+        if has_sets:  # their commas separate no elements
+            end = _next_element(text, start, last).end()
+            yield text[start:end]
         else:
-            opening = text.find("{", start, start + _PIECE)
-            end = text.find(",", start if opening >= 0 else start + _PIECE)
+            end = text.find(",", start + _PIECE)
             end = last if end < 0 else end
             yield from text[start:end].split(",")
         start = end + 1
