@@ -1,1 +1,5 @@
 """Lowering a classified model onto a few operators."""
+
+from vcbls.graph.lowering import Lowered, lower
+
+__all__ = ["Lowered", "lower"]

@@ -69,6 +69,7 @@ class Group:
     total: int = 0  # SUM
     counts: tuple[tuple[int, int, int], ...] = ()  # CARDINALITY: (value, least, most), sorted
     most: int = 1  # CARDINALITY: the bound on the count of any value not in `counts`
+    witness: tuple[int, ...] = ()  # values that satisfy it, for when no random start is found
 
 
 @dataclass(frozen=True)

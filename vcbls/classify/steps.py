@@ -1,0 +1,314 @@
+"""The steps of classification: definitions first by hint, then by need; implicit constraints."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from enum import IntEnum
+
+from vcbls.classify import implicit
+from vcbls.classify.cycles import sort_and_cut
+from vcbls.classify.offers import EQUATIONS, Offer, offers, oriented
+from vcbls.classify.structure import (
+    Definition,
+    Implicit,
+    Policy,
+    Role,
+    Structure,
+    always_distinct,
+    is_binary,
+    variables_in,
+)
+from vcbls.classify.tighten import tightened
+from vcbls.flatzinc.model import Constraint, Model, Var
+from vcbls.presolve.simplified import collector_paused
+
+_ROUNDS = 3  # a variable that a cycle sets free may find another definition in the next round
+
+
+class _Reason(IntEnum):
+    """Why a variable is defined. A cycle is cut at its weakest reason."""
+
+    BOUND = 0
+    EQUATION = 1
+    FUNCTION = 2
+    HINT = 3
+
+
+class _Classifier:
+    def __init__(self, model: Model, policy: Policy) -> None:
+        self.model = model
+        self.policy = policy
+        self.defined_by: dict[Var, Definition] = {}
+        self.reason: dict[Var, _Reason] = {}
+        self.implicit: list[Implicit] = []
+        self.claimed: set[Var] = set()
+        self.roles: dict[Constraint, Role] = dict.fromkeys(model.constraints, "soft")
+        self.undone: set[tuple[Constraint, Var]] = set()
+        self.decisions = set(model.decisions)
+        self.reserved = self.decisions - {model.objective} if policy.keep_decisions else set()
+        self.functions: dict[Var, list[Offer]] = defaultdict(list)
+        self.equations: dict[Var, list[Constraint]] = defaultdict(list)
+        self.hints: list[Offer] = []
+        if policy.one_way:
+            self._collect_offers()
+
+    def _collect_offers(self) -> None:
+        solved = []
+        for constraint in self.model.constraints:
+            hint = constraint.defines
+            if constraint.name not in EQUATIONS:
+                for offer in offers(constraint):
+                    for var in offer.outputs:
+                        self.functions[var].append(offer)
+                    if hint in offer.outputs:
+                        self.hints.append(offer)
+                continue
+            variables = variables_in(implicit.scope(constraint))
+            linear = constraint.name == "int_lin_eq"
+            coefs = constraint.args[0] if linear else [1] * len(variables)
+            for coef, var in zip(coefs, variables, strict=True):
+                if var is hint:
+                    solved.append(_solved(constraint, var))
+                # One Boolean cannot absorb the changes of many others.
+                absorbs = not linear or len(variables) <= 2 or not is_binary(var)
+                wanted = self.policy.define_sums and abs(coef) == 1 and absorbs
+                if wanted or var is self.model.objective:
+                    self.equations[var].append(constraint)
+        # An equation that loses its variable to a function can still be solved for another.
+        self.hints += solved
+
+    def free(self, var: Var) -> bool:
+        return var not in self.defined_by and var not in self.claimed
+
+    def definable(self, var: Var) -> bool:
+        return self.free(var) and var not in self.policy.keep and var not in self.reserved
+
+    def adopt(self, definition: Definition, reason: _Reason, role: Role = "one-way") -> None:
+        for constraint in _constraints_of(definition):
+            self.roles[constraint] = role
+        for var in definition.outputs:
+            self.defined_by[var] = definition
+            self.reason[var] = reason
+
+    def undo(self, var: Var) -> None:
+        definition = self.defined_by.pop(var)
+        self.undone.add((definition.constraint, var))
+        definition.outputs = tuple(other for other in definition.outputs if other is not var)
+        if not definition.outputs:
+            for constraint in _constraints_of(definition):
+                self.roles[constraint] = "soft"
+
+    def take(self, offer: Offer, reason: _Reason) -> bool:
+        constraint = offer.constraint
+        if self.roles[constraint] != "soft":
+            return False
+        hint = constraint.defines if reason == _Reason.HINT else None
+        outputs = tuple(
+            var
+            for var in offer.outputs
+            if self.definable(var)
+            or (var is hint and self.free(var) and var not in self.policy.keep)
+            if (constraint, var) not in self.undone
+        )
+        if outputs:
+            self.adopt(Definition(constraint, outputs, offer.inputs), reason)
+        return bool(outputs)
+
+    def define_by_function(self, var: Var) -> None:
+        for offer in self.functions.get(var, ()):
+            if self.definable(var) and (offer.constraint, var) not in self.undone:
+                self.take(offer, _Reason.FUNCTION)
+
+    def define_by_equation(self, var: Var) -> None:
+        for constraint in sorted(self.equations.get(var, ()), key=lambda c: len(c.args[0])):
+            if self.definable(var) and self.roles[constraint] == "soft":
+                self.take(_solved(constraint, var), _Reason.EQUATION)
+
+    def define_from_objective(self) -> None:
+        """Breadth first. An equation is solved here only for the widest of its free variables."""
+        objective = self.model.objective
+        queue = [objective] if isinstance(objective, Var) else []
+        seen: set[Var | Definition] = set(queue)
+        for var in queue:
+            self.define_by_function(var)
+            if var is objective or not var.introduced:
+                self.define_by_equation(var)
+            definition = self.defined_by.get(var)
+            if definition is not None and definition not in seen:
+                fresh = [source for source in definition.inputs if source not in seen]
+                seen.update(fresh, (definition,))
+                queue += fresh
+
+    def define_the_rest(self) -> None:
+        candidates = [var for var in {**self.functions, **self.equations} if self.definable(var)]
+        candidates.sort(key=lambda var: (-var.domain.size, var in self.decisions, -var.index))
+        for var in candidates:
+            self.define_by_function(var)
+        for var in candidates:
+            self.define_by_equation(var)
+
+    def sort(self) -> list[Definition]:
+        def cost(var: Var) -> tuple[int, bool, int, int]:
+            inputs = self.defined_by[var].inputs[:16]
+            defined_inputs = sum(source in self.defined_by for source in inputs)
+            return self.reason[var], var.introduced, var.domain.size, -defined_inputs
+
+        return sort_and_cut(self.defined_by, cost, self.undo)
+
+    def claim(self, constraints: Iterable[Constraint], free: Callable[[Var], bool]) -> None:
+        for constraint in constraints:
+            if self.roles[constraint] != "soft":
+                continue
+            if constraint.name == "vcbls_inverse":
+                self.claim_inverse(constraint, free)
+            elif constraint.name not in implicit.DECODERS:
+                self.add(implicit.as_implicit(constraint, implicit.scope(constraint), free))
+            elif self.policy.decoders:
+                decoder = implicit.as_decoder(
+                    constraint, lambda x: free(x) and x not in self.policy.keep
+                )
+                if decoder is not None:
+                    self.adopt(decoder, _Reason.HINT, "implicit")
+
+    def add(self, found: Implicit | None) -> bool:
+        if found is not None:
+            self.implicit.append(found)
+            self.claimed.update(variables_in(found.terms))
+            self.roles[found.constraint] = "implicit"
+        return found is not None
+
+    def claim_inverse(self, constraint: Constraint, free: Callable[[Var], bool]) -> None:
+        """One side becomes a permutation, unless it is one already; the other follows from it."""
+
+        def merit(side: tuple[Var, ...]) -> tuple[bool, int, int]:
+            claimed = not self.claimed.isdisjoint(side)
+            return (
+                claimed,
+                len(self.policy.keep.intersection(side)),
+                len(self.decisions & set(side)),
+            )
+
+        for side in sorted(constraint.args[:2], key=merit, reverse=True):
+            inputs = variables_in(side)
+            offer = next((o for o in offers(constraint) if o.inputs == inputs), None)
+            taken = bool(inputs) and self.claimed.issuperset(inputs)
+            if taken or self.add(implicit.as_implicit(constraint, side, free)):
+                # What the definition leaves undone still needs rows, so the constraint is soft.
+                self.roles[constraint] = "soft"
+                if offer is not None and self.policy.one_way:
+                    outputs = tuple(var for var in offer.outputs if free(var))
+                    outputs = tuple(var for var in outputs if var not in self.policy.keep)
+                    if outputs:
+                        definition = Definition(constraint, outputs, inputs)
+                        self.adopt(definition, _Reason.HINT, "one-way" if taken else "implicit")
+                return
+
+    def run(self) -> list[Definition]:
+        policy = self.policy
+        candidates = implicit.ranked(self.model.constraints) if policy.implicit else []
+        # A hint that only shifts another variable works as well the other way round.
+        computed = {
+            var
+            for offer in self.hints
+            if offer.constraint.name != "int_lin_eq" or len(offer.inputs) > 1
+            for var in offer.outputs
+        }
+        permutations = [c for c in candidates if c.name in implicit.PERMUTATIONS]
+        self.claim(permutations, lambda var: self.free(var) and var not in computed)
+        for offer in self.hints:
+            self.take(offer, _Reason.HINT)
+        if policy.implicit_first:
+            self.claim(
+                (c for c in candidates if c not in permutations and self.claims_early(c)),
+                lambda var: self.free(var) and var is not self.model.objective,
+            )
+        for _ in range(_ROUNDS):
+            cuts = len(self.undone)
+            self.define_from_objective()
+            self.define_the_rest()
+            order = self.sort()
+            if len(self.undone) == cuts:
+                break
+        self.claim((c for c in candidates if c.name != "vcbls_inverse"), self.free)
+        if policy.one_way and policy.tighten:
+            soft = [constraint for constraint, role in self.roles.items() if role != "one-way"]
+            for definition in tightened(self.model, order, soft, self.definable):
+                self.adopt(definition, _Reason.BOUND)
+        return self.sort()
+
+    def claims_early(self, constraint: Constraint) -> bool:
+        """A sum is claimed ahead of definitions only if it shares a total among plain variables."""
+        if constraint.name != "int_lin_eq":
+            return True
+        coefs, variables, _ = constraint.args
+        return (
+            len(set(coefs)) == 1
+            and len(coefs) > 2
+            and not any(x in self.functions for x in variables)
+        )
+
+    def mark_implied(self, definitions: list[Definition]) -> dict[Var, int]:
+        """Finds the soft constraints that follow from implicit ones, and the permutations."""
+        permutation_of: dict[Var, int] = {}
+        circuits = set()
+        for number, found in enumerate(self.implicit):
+            if found.keeps != "sum" and found.most == 1 and all(c[2] <= 1 for c in found.counts):
+                permutation_of.update(dict.fromkeys(variables_in(found.terms), number))
+            if found.keeps in ("circuit", "subcircuit"):
+                circuits.add((found.constraint.name, found.terms, found.first))
+        for number, definition in enumerate(definitions, len(self.implicit)):
+            if definition.constraint.name == "vcbls_inverse":
+                # The rows of the inverse cover the states in which this is not so.
+                f, g, f_first, g_first = oriented(definition)
+                permutation_of.update(dict.fromkeys(definition.outputs, number))
+                for name in ("vcbls_circuit", "vcbls_subcircuit"):
+                    if f_first == g_first and (name, f, f_first) in circuits:
+                        circuits.add((name, g, g_first))
+        for constraint, role in self.roles.items():
+            name = constraint.name
+            if role == "soft" and (
+                always_distinct(constraint.args[0], permutation_of)
+                if name == "vcbls_all_different"
+                else name.endswith("circuit") and (name, *constraint.args) in circuits
+            ):
+                self.roles[constraint] = "implicit"
+        return permutation_of
+
+
+def _solved(equation: Constraint, var: Var) -> Offer:
+    others = tuple(other for other in variables_in(implicit.scope(equation)) if other is not var)
+    return Offer(equation, (var,), others)
+
+
+def _constraints_of(definition: Definition) -> list[Constraint]:
+    return [bound.clause or bound.constraint for bound in definition.bounds] or [
+        definition.constraint
+    ]
+
+
+@collector_paused()
+def classify(model: Model, policy: Policy = Policy()) -> Structure:  # noqa: B008
+    """Classifies the constraints of a simplified model."""
+    classifier = _Classifier(model, policy)
+    definitions = classifier.run()
+    permutation_of = classifier.mark_implied(definitions)
+    number = {constraint: k for k, constraint in enumerate(model.constraints)}
+    signature = (
+        policy.graded,
+        frozenset(var.index for var in policy.keep),
+        frozenset(
+            (number[d.constraint], len(d.inputs), *(v.index for v in d.outputs))
+            for d in definitions
+        ),
+        frozenset((number[found.constraint], found.witness) for found in classifier.implicit),
+    )
+    return Structure(
+        policy,
+        definitions,
+        classifier.implicit,
+        list(filter(classifier.free, model.variables)),
+        classifier.roles,
+        permutation_of,
+        hash(signature),
+    )

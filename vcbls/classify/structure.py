@@ -1,0 +1,111 @@
+"""What classification is asked for, and what it hands on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeAlias
+
+from vcbls.flatzinc.domain import Domain
+from vcbls.flatzinc.model import Constraint, Term, Var
+
+Role: TypeAlias = Literal["one-way", "implicit", "soft"]
+
+
+@dataclass(frozen=True)
+class Policy:
+    """The choices on which no one answer suits every model."""
+
+    one_way: bool = True
+    implicit: bool = True
+    keep_decisions: bool = False  # only `defines_var` defines a variable of the search annotation
+    define_sums: bool = True  # solve linear equalities that `defines_var` does not ask for
+    implicit_first: bool = True  # implicit constraints come before definitions without a hint
+    graded: bool = True  # violations pass up through logic, where they would be 0 or 1
+    decoders: bool = False  # regular and table may be implicit
+    tighten: bool = True  # a variable that only inequalities hold back sits at their bound
+    keep: frozenset[Var] = frozenset()  # these are inputs, whatever else holds
+
+
+class Bound(NamedTuple):
+    """An inequality or clause that holds a variable back, perhaps as one way out of a clause."""
+
+    constraint: Constraint
+    clause: Constraint | None = None  # if given, `constraint` is reified, and a literal of this
+
+
+@dataclass(slots=True, eq=False)
+class Definition:
+    """A *function* computes the outputs from the inputs. A *decoder* computes them from inputs
+    of its own, so that its constraint always holds. A *bound* moves one output in `direction`
+    as far as `bounds` allow."""
+
+    constraint: Constraint
+    outputs: tuple[Var, ...]
+    inputs: tuple[Var, ...]
+    kind: Literal["function", "decoder", "bound"] = "function"
+    bounds: tuple[Bound, ...] = ()
+    direction: int = 0
+
+
+@dataclass(frozen=True)
+class Implicit:
+    """A constraint that a neighbourhood keeps true. Only a circuit has constants in `terms`."""
+
+    constraint: Constraint
+    keeps: Literal["cardinality", "sum", "circuit", "subcircuit"]
+    terms: tuple[Term, ...]
+    witness: tuple[int, ...]  # values that satisfy it
+    first: int = 0
+    signs: tuple[int, ...] = ()
+    total: int = 0
+    counts: tuple[tuple[int, int, int], ...] = ()  # (value, least, most), sorted
+    most: int = 1  # for the values that are not in `counts`
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    policy: Policy
+    definitions: list[Definition]  # each comes after those of its inputs
+    implicit: list[Implicit]
+    independent: list[Var]
+    roles: dict[Constraint, Role]  # in the order of the model
+    permutation_of: dict[Var, int]  # variables with the same number never have the same value
+    signature: int  # equal for two structures of one model that lower to the same graph
+
+    @property
+    def defined(self) -> list[Var]:
+        return [var for definition in self.definitions for var in definition.outputs]
+
+
+def domain_of(term: Term) -> Domain:
+    return term.domain if isinstance(term, Var) else Domain(((term, term),))
+
+
+def is_binary(term: Term) -> bool:
+    if isinstance(term, Var):
+        return term.domain.lo >= 0 and term.domain.hi <= 1
+    return term in (0, 1)
+
+
+def variables_in(args: Iterable[object]) -> tuple[Var, ...]:
+    """The distinct variables among arguments and arrays of arguments."""
+    found: dict[Var, None] = {}
+    for arg in args:
+        if isinstance(arg, Var):
+            found[arg] = None
+        elif isinstance(arg, tuple):
+            for term in arg:
+                if isinstance(term, Var):
+                    found[term] = None
+    return tuple(found)
+
+
+def always_distinct(terms: tuple[Term, ...], permutation_of: dict[Var, int]) -> bool:
+    """Whether the terms differ in every state that satisfies the implicit constraints."""
+    variables = variables_in(terms)
+    owners = {permutation_of.get(var) for var in variables}
+    if len(set(terms)) < len(terms) or len(owners) > 1 or None in owners:
+        return False
+    constants = Domain.of(term for term in terms if not isinstance(term, Var))
+    return not constants or not any(var.domain & constants for var in variables)

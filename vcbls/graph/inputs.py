@@ -1,0 +1,114 @@
+"""The variables that the search moves, and their groups."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import partial
+
+from vcbls.classify import Implicit
+from vcbls.flatzinc.domain import INF, Domain
+from vcbls.flatzinc.model import Model, Term, Var
+from vcbls.graph.context import Context
+from vcbls.graph.graph import HOLES_SPAN, Group, Keeps
+
+HUGE = 1 << 44
+"""A domain with values beyond this may be narrowed, if the graph would otherwise overflow."""
+
+
+def needs_guess(domain: Domain) -> bool:
+    return max(-domain.lo, domain.hi) > HUGE
+
+
+def guessed_radius(model: Model) -> int:
+    """How far from zero, or from its one bound, an unbounded variable is searched."""
+    largest = 1
+    for constraint in model.constraints:
+        for arg in constraint.args:
+            for number in arg if isinstance(arg, tuple) else (arg,):
+                if isinstance(number, int):
+                    largest = max(largest, abs(number))
+    for var in model.variables:
+        largest = max(
+            largest, *(abs(end) for end in (var.domain.lo, var.domain.hi, 0) if abs(end) < INF)
+        )
+    return max(1 << 16, 64 * largest)
+
+
+def nearest(domain: Domain, value: int) -> int:
+    ends = (min(max(value, lo), hi) for lo, hi in domain.intervals)
+    return min(ends, key=lambda end: abs(end - value))
+
+
+def _rank(var: Var, ranks: dict[int, int], values: Mapping[Var, int]) -> int | None:
+    return ranks.get(values[var]) if var in values else None
+
+
+class Inputs:
+    def __init__(self, cx: Context, radius: int, narrow_all: bool) -> None:
+        """Unbounded domains are cut to `radius`; so are huge ones, with `narrow_all`."""
+        self.cx = cx
+        self.radius = radius
+        self.narrow_all = narrow_all
+        self.input_of: dict[Var, int] = {}
+        self.groups: list[Group] = []
+
+    def add(self, term: Term) -> int:
+        cx = self.cx
+        number = len(cx.nodes.domains)
+        if not isinstance(term, Var):
+            cx.nodes.input(Domain.range(term, term))
+            return number
+        domain = term.domain
+        if needs_guess(domain) and (self.narrow_all or not domain.bounded):
+            centre = nearest(domain, 0)
+            domain &= Domain.range(centre - self.radius, centre + self.radius)
+            cx.exact &= domain == term.domain
+        sparse = domain.has_holes and domain.hi - domain.lo >= HOLES_SPAN
+        if sparse and domain.size <= HOLES_SPAN and term not in cx.structure.policy.keep:
+            ranks = {value: rank for rank, value in enumerate(domain)}
+            cx.encoders[number] = partial(_rank, term, ranks)
+            rank = cx.nodes.input(Domain.range(0, len(ranks) - 1))
+            cx.values[term.index] = cx.nodes.lookup(rank, list(ranks))
+            return number
+        self.input_of[term] = number
+        value = cx.nodes.input(Domain.range(domain.lo, domain.hi) if sparse else domain)
+        cx.values[term.index] = value
+        if sparse:
+            cx.require(cx.logic.test(value, domain), term)
+        return number
+
+    def add_implicit(self, found: Implicit) -> None:
+        self.groups.append(
+            Group(
+                Keeps[found.keeps.upper()],
+                tuple([self.add(term) for term in found.terms]),
+                found.first,
+                found.signs,
+                found.total,
+                found.counts,
+                found.most,
+                found.witness,
+            )
+        )
+
+    def add_independent(self, model: Model, variables: list[Var]) -> None:
+        """Groups them by the array that declares them, and the leftovers by domain."""
+        left = dict.fromkeys(variables)
+        alike = []
+        # MiniZinc also declares arrays for the arguments of constraints; the model's come first.
+        for array in model.arrays:
+            members = [var for var in dict.fromkeys(array) if var in left]
+            if len(members) > 1:
+                alike.append(members)
+                for var in members:
+                    del left[var]
+        by_domain = defaultdict(list)
+        for var in left:
+            by_domain[var.domain].append(var)
+        for members in (*alike, *by_domain.values()):
+            self.groups.append(Group(Keeps.NOTHING, tuple([self.add(var) for var in members])))
+
+    def adopt_since(self, first: int) -> None:
+        """Groups the inputs that a decoder has made."""
+        self.groups.append(Group(Keeps.NOTHING, tuple(range(first, len(self.cx.nodes.domains)))))

@@ -1,0 +1,120 @@
+"""Tasks in time and boxes in the plane."""
+
+from __future__ import annotations
+
+from functools import partial
+from itertools import combinations
+from typing import NamedTuple
+
+from vcbls.classify.structure import domain_of
+from vcbls.errors import VcblsError
+from vcbls.flatzinc.domain import Domain
+from vcbls.flatzinc.model import Term
+from vcbls.graph.context import Context, Meaning
+from vcbls.graph.logic import FALSE, TRUE, Formula, at_least, at_most, exactly, negation
+from vcbls.graph.nodes import Expr, total
+
+Terms = tuple[Term, ...]
+
+SHORT_HORIZON = 400
+"""Up to this many time points, a cumulative always has a row for each."""
+
+
+class _Extent(NamedTuple):
+    """A task, or one side of a box. The bounds hold within the domains."""
+
+    start: Expr
+    length: Expr
+    end: Expr
+    earliest_start: int
+    latest_start: int
+    earliest_end: int
+    latest_end: int
+
+
+def _extent(cx: Context, start: Term, length: Term) -> _Extent:
+    (lo, hi), (short, long) = cx.hull([start]), cx.hull([length])
+    begin, size = cx.value(start), cx.value(length)
+    return _Extent(begin, size, total((begin, size)), lo, hi, lo + short, hi + long)
+
+
+def _precedes(cx: Context, a: _Extent, b: _Extent) -> Formula:
+    if a.latest_end <= b.earliest_start:
+        return TRUE
+    return FALSE if a.earliest_end > b.latest_start else cx.logic.less_equal(a.end, b.start)
+
+
+def _separated(cx: Context, axes: list[tuple[Terms, Terms]], strict: bool) -> list[Formula]:
+    """For each pair, that one comes before the other along some axis."""
+    count = len(axes[0][0])
+    cx.nodes.reserve(count * count // 2)
+    boxes = [[_extent(cx, starts[k], sizes[k]) for starts, sizes in axes] for k in range(count)]
+    empty = [
+        [] if strict else [cx.within(sizes[k], exactly(0), False) for _, sizes in axes]
+        for k in range(count)
+    ]
+    pairs = []
+    for i, j in combinations(range(count), 2):
+        ways = empty[i] + empty[j]
+        for a, b in zip(boxes[i], boxes[j], strict=True):
+            ways += (_precedes(cx, a, b), _precedes(cx, b, a))
+        pairs.append(cx.logic.any_of(ways))
+    return pairs
+
+
+def _disjunctive(cx: Context, starts: Terms, durations: Terms, strict: bool) -> Meaning:
+    natural = [cx.within(duration, at_least(0)) for duration in durations]
+    return Meaning(natural + _separated(cx, [(starts, durations)], strict))
+
+
+def _diffn(cx: Context, x: Terms, y: Terms, dx: Terms, dy: Terms, strict: bool) -> Meaning:
+    return Meaning(_separated(cx, [(x, dx), (y, dy)], strict))
+
+
+disjunctive = partial(_disjunctive, strict=False)
+disjunctive_strict = partial(_disjunctive, strict=True)
+diffn = partial(_diffn, strict=True)
+diffn_nonstrict = partial(_diffn, strict=False)
+
+
+def cumulative(
+    cx: Context, starts: Terms, durations: Terms, demands: Terms, capacity: Term
+) -> Meaning:
+    if any(domain_of(demand).lo < 0 for demand in demands):
+        raise VcblsError("a demand of a cumulative constraint may be negative")
+    conditions = [cx.within(capacity, at_least(0))] if starts else []
+    tasks = [
+        (_extent(cx, start, duration), cx.value(demand))
+        for start, duration, demand in zip(starts, durations, demands, strict=True)
+        if domain_of(duration).hi > 0 and domain_of(demand).hi > 0
+    ]
+    if not tasks:
+        return Meaning(conditions)
+    first = min(task.earliest_start for task, _ in tasks)
+    horizon = max(max(task.latest_end for task, _ in tasks) - first, 0)
+    work = sum(task.latest_end - task.latest_start for task, _ in tasks)
+    pairs = len(tasks) ** 2
+    # Moving a task touches a bin per unit of its length, or else two nodes per other task.
+    if horizon <= SHORT_HORIZON or (horizon <= pairs and work <= pairs):
+        items = [(task.start, demand, task.length) for task, demand in tasks]
+        loads = cx.nodes.histogram(items, first, horizon)
+    else:
+        cx.nodes.reserve(pairs)
+        loads = [_load_at_start(cx, task, tasks) for task, _ in tasks]
+    limit = cx.value(capacity)
+    return Meaning(conditions + [cx.logic.less_equal(load, limit) for load in loads])
+
+
+def _load_at_start(cx: Context, task: _Extent, tasks: list[tuple[_Extent, Expr]]) -> Expr:
+    logic = cx.logic
+    parts = []
+    for other, demand in tasks:
+        if other.earliest_start <= task.latest_start and task.earliest_start < other.latest_end:
+            delay = task.start.minus(other.start)
+            if other.length.terms:
+                over = logic.test(other.end.minus(task.start), at_most(0))
+                running = logic.all_of((logic.test(delay, at_least(0)), negation(over)))
+            else:
+                running = logic.test(delay, Domain.range(0, other.length.const - 1))
+            parts.append(cx.nodes.product(logic.truth(running), demand))
+    return total(parts)
