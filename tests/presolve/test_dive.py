@@ -4,11 +4,12 @@ from contextlib import suppress
 import pytest
 from hypothesis import given
 
-from tests.presolve.test_simplify import SEEDS, examples, simplify_text, widen
-from tests.random_models import random_model, solutions
+from tests.presolve.helpers import SEEDS, examples, simplify_text, widen
+from tests.random_models import PREDICATES, SET_PREDICATES, Builder, random_model, solutions
 from vcbls.check import Checker
 from vcbls.errors import VcblsError
 from vcbls.flatzinc.domain import INF
+from vcbls.flatzinc.model import Model
 from vcbls.presolve import Unsatisfiable, simplify
 from vcbls.presolve.dive import STRATEGIES, Diver, dive
 
@@ -46,6 +47,27 @@ def test_every_preferred_solution_is_reached_even_after_other_dives(seed):
         diver.dive(rng, rng.choice((50, 300, WORK)))
         prefer = dict(zip(model.variables, values, strict=True))
         assert diver.dive(rng, WORK, prefer) == prefer
+
+
+@examples(150)
+@given(SEEDS)
+def test_a_planted_solution_survives_in_models_too_large_to_enumerate(seed):
+    rng = random.Random(seed)
+    builder = Builder(rng, room=10**30)
+    names = [name for name in PREDICATES if name not in SET_PREDICATES]
+    drawn = [builder.constraint(rng.choice(names), planted=True) for _ in range(10)]
+    broken = Checker(Model(builder.variables, drawn)).violated(builder.planted)
+    result = simplify(Model(builder.variables, [each for each in drawn if each not in broken]))
+    variables = result.model.variables
+    prefer = result.project(dict(zip(builder.variables, builder.planted, strict=True)))
+    assert result.restore([prefer[var] for var in variables]) == builder.planted
+    diver = Diver(result.model, rng.sample(variables, len(variables)))
+    assert diver.dive(rng, WORK, prefer) == prefer
+    values = diver.dive(rng, WORK)
+    restored = result.restore([values[var] for var in variables])
+    assert set(Checker(Model(builder.variables, drawn)).violated(restored)) <= set(broken) or (
+        not diver.solved
+    )
 
 
 @examples(100)

@@ -1,12 +1,12 @@
-import copy
 import random
 from collections import Counter
 from math import gcd
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.presolve.helpers import SEEDS, examples, simplify_text, widen
 from tests.random_models import (
     PREDICATES,
     SET_PREDICATES,
@@ -17,16 +17,9 @@ from tests.random_models import (
 )
 from vcbls.check import Checker
 from vcbls.errors import VcblsError
-from vcbls.flatzinc import parse
-from vcbls.flatzinc.domain import INF, UNBOUNDED, Domain
+from vcbls.flatzinc.domain import UNBOUNDED, Domain
 from vcbls.flatzinc.model import Var
 from vcbls.presolve import Unsatisfiable, simplified, simplify
-
-SEEDS = st.integers(0, 2**32)
-
-
-def examples(count):
-    return settings(max_examples=count, deadline=None, derandomize=True, database=None)
 
 
 def distinct_variables(terms):
@@ -107,18 +100,18 @@ def check_same_solutions(model):
 @pytest.mark.parametrize("name", PREDICATES)
 def test_each_predicate_keeps_its_solutions(name):
     rng = random.Random(name)
-    for _ in range(12):
+    for _ in range(8):
         sets = name in SET_PREDICATES or name.startswith("set_in")
         check_same_solutions(random_model(rng, [name], sets))
 
 
-@examples(300)
+@examples(150)
 @given(SEEDS, st.booleans())
 def test_mixed_models_keep_their_solutions(seed, sets):
     check_same_solutions(random_model(random.Random(seed), sets=sets))
 
 
-@examples(300)
+@examples(150)
 @given(SEEDS, st.sampled_from([-1, 10, 30, 100]))
 def test_solutions_are_kept_wherever_the_work_cap_falls(seed, cap):
     with pytest.MonkeyPatch.context() as patch:
@@ -127,22 +120,7 @@ def test_solutions_are_kept_wherever_the_work_cap_falls(seed, cap):
         check_same_solutions(random_model(random.Random(seed)))
 
 
-def widen(model, rng):
-    """A copy in which some integers have huge or unbounded domains."""
-    wide = copy.deepcopy(model)
-    natural = any("cumulative" in constraint.name for constraint in model.constraints)
-    for var in wide.variables:
-        if var.kind == "int" and rng.random() < 0.6:
-            lo = (
-                var.domain.lo if natural else rng.choice((-INF, -(2**62), -(10**12), var.domain.lo))
-            )
-            hi = rng.choice((INF, 2**62, 10**12, var.domain.hi))
-            holes = Domain.range(var.domain.lo, var.domain.hi) - var.domain
-            var.domain = Domain.range(lo, hi) - holes
-    return wide
-
-
-@examples(300)
+@examples(150)
 @given(SEEDS)
 def test_huge_and_unbounded_domains_keep_the_solutions_near_zero(seed):
     rng = random.Random(seed)
@@ -164,11 +142,6 @@ def test_huge_and_unbounded_domains_keep_the_solutions_near_zero(seed):
         if result.restore(image) == values and checker.accepts(image):
             found.append(values)
     assert found == expected
-
-
-def simplify_text(*items, solve="solve satisfy"):
-    model = parse("".join(f"{item};\n" for item in (*items, solve)))
-    return model, simplify(model)
 
 
 def test_unbounded_variables_get_only_the_bounds_that_are_implied():

@@ -16,7 +16,7 @@ from vcbls.flatzinc.domain import INF
 from vcbls.flatzinc.model import Model, Var
 from vcbls.presolve.network import Network
 from vcbls.presolve.simplified import collector_paused
-from vcbls.presolve.store import Cell, Mark, Store, TooWide, Unsatisfiable
+from vcbls.presolve.store import Cell, Mark, TooWide, Unsatisfiable
 
 FIRST_DEAD_ENDS = 100  # wipe-outs that may be undone while the dive can still end at a solution
 LATER_DEAD_ENDS = 3  # and for each value after one has been forced
@@ -104,18 +104,20 @@ class Diver:
         agenda = _Agenda(self._rank, self._num_first, self._failures, strategy, rng)
         choices: list[tuple[Mark, Cell, int]] = []  # since the last forced value
         allowance, clean = FIRST_DEAD_ENDS, True
+        refused, streak = None, 0  # the last cell whose value failed, and how often in a row
         halfway = (store.work + limit) // 2  # the rest of the work is kept for reaching the end
         while (cell := agenda.first()) is not None:
             if store.work > limit:
                 return False
             value = preferred.get(cell)
             if value is None or value not in cell or abs(value) >= INF:
-                value = self._value(cell, strategy, rng)
+                value = self._value(cell, strategy, rng, streak if cell is refused else 0)
             mark = store.mark()
             if self._holds(cell, value, True, limit):
                 choices.append((mark, cell, value))
                 allowance = max(allowance, LATER_DEAD_ENDS)
             else:
+                refused, streak = cell, streak + 1 if cell is refused else 1
                 allowance = (allowance if store.work < halfway else min(allowance, 1)) - 1
                 while allowance < 0 or not self._holds(cell, value, False, limit):
                     if store.work > limit:
@@ -154,7 +156,7 @@ class Diver:
         store.fix(cell, value)
         store.propagate(min(limit, store.work + self._step_work), lenient=True)
 
-    def _value(self, cell: Cell, strategy: Strategy, rng: random.Random) -> int:
+    def _value(self, cell: Cell, strategy: Strategy, rng: random.Random, streak: int) -> int:
         way = strategy.value
         if cell is self._objective:
             way = "least" if self._best_is_least else "greatest"
@@ -162,9 +164,11 @@ class Diver:
         if not domain.bounded:
             ends = (end for span in domain.intervals for end in span)
             return 0 if 0 in cell else min(ends, key=abs)
-        if way != "random":
-            return cell.lo if way == "least" else cell.hi
-        skip = rng.randrange(domain.size)
+        # Values that fail come in stretches, so each further try goes twice as far from the end.
+        reach = domain.size if way == "random" else min(domain.size, 1 << max(streak - 1, 0))
+        skip = rng.randrange(reach)
+        if way == "greatest":
+            skip = domain.size - 1 - skip
         for lo, hi in domain.intervals:
             if skip <= hi - lo:
                 break

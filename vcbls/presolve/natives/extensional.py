@@ -72,7 +72,10 @@ class _Steps(dict[int, int]):
 
 
 class Regular(Native):
-    """One pass forwards for the states that are reached, one back for those that accept."""
+    """One pass forwards for the states that are reached, one back for those that accept.
+
+    The state is the word without its fixed ends, and the sets of states that it must run between.
+    """
 
     wakes_on = "domains"
     _steps: tuple[list[_Steps], list[_Steps]] | None = None
@@ -95,34 +98,45 @@ class Regular(Native):
         if self.state is None:
             for cell in cells:
                 store.within(cell, 1, num_symbols)
-            store.keep(self, True)
-        if num_states**2 * num_symbols > self._MOST_BITS or not 1 <= start <= num_states:
-            return False
+            if num_states**2 * num_symbols > self._MOST_BITS or not 1 <= start <= num_states:
+                return False
+            spans = (accepting & Domain.range(1, num_states)).intervals
+            store.keep(self, (cells, 1 << start, sum((2 << hi) - (1 << lo) for lo, hi in spans)))
         if self._steps is None:
             self._steps = self._tabulate(store)
         forward, backward = self._steps
+        cells, initial, final = self.state
+        begin, end = 0, len(cells)
+        while begin < end and cells[begin].lo == cells[begin].hi:
+            initial = forward[cells[begin].lo - 1][initial]
+            begin += 1
+        while begin < end and cells[end - 1].lo == cells[end - 1].hi:
+            end -= 1
+            final = backward[cells[end].lo - 1][final]
+        if end - begin < len(cells):
+            cells = cells[begin:end]
+            store.keep(self, (cells, initial, final))
         layers = []
-        states = 1 << start
+        states, steps = initial, 0
         for cell in cells:
-            symbols = (cell.lo,) if cell.lo == cell.hi else cell.values()
+            lo, hi = cell.lo, cell.hi
+            symbols = (lo,) if lo == hi else (lo, hi) if lo + 1 == hi else cell.values()
             layers.append((cell, symbols, states))
             reached = 0
             for symbol in symbols:
                 reached |= forward[symbol - 1][states]
             states = reached
-            store.work += 2 + 2 * len(symbols)
-        final = (accepting & Domain.range(1, num_states)).intervals
-        states &= sum((2 << hi) - (1 << lo) for lo, hi in final)
+            steps += 1 + len(symbols)
+        store.work += 2 * steps
+        states &= final
         if not states:
             raise Unsatisfiable
-        entailed = True
         for cell, symbols, reached in reversed(layers):
             useful = 0
             for symbol in symbols:
                 if sources := backward[symbol - 1][states] & reached:
-                    entailed = entailed and not useful
                     useful |= sources
                 else:
                     store.remove(cell, symbol)
             states = useful
-        return entailed
+        return not cells

@@ -32,10 +32,8 @@ class AllDifferent(Native):
         store.work += len(rest) * min(len(taken), 4)
         if len(taken) > 4:
             gone = Domain.of(taken)
-            free = Domain.range(gone.lo, gone.hi) - gone
             for cell in rest:
-                outside = cell.domain() - Domain.range(gone.lo, gone.hi)
-                store.restrict(cell, free | outside if outside else free)
+                store.restrict(cell, cell.domain() - gone)
         else:
             for value in taken:
                 for cell in rest:
