@@ -1,0 +1,221 @@
+"""Where a graph, its state and the scratch space of a batch lie in an arena.
+
+A node is named by the address of its record. Address 0 is no node: the first words are zeros.
+"""
+
+from __future__ import annotations
+
+from enum import IntEnum, auto
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from vcbls.engine.machine import LANES, RESULTS
+from vcbls.errors import VcblsError
+from vcbls.graph.evaluate import evaluate
+from vcbls.graph.graph import NARROW_LIMIT, Graph, Ints, Op
+
+SLOT = 2 * LANES
+"""A node that a batch reaches gets a slot: [lanes] changes of its sum, then of its value."""
+MAX_WRITES = 256
+"""The most variables that one move may set."""
+
+ZEROS = 0  # [SLOT]
+SCORE = RESULTS + 5 * LANES  # [lanes] float: the weighted change of all rows
+VALID = SCORE + LANES  # [lanes] 1 where the lane holds a move that stays in the domains
+RAW = VALID + LANES  # [lanes] an operator's result
+REGISTERS = RAW + LANES
+PROGRAM_REGISTERS = REGISTERS + 32  # 160 words for the program that uses the engine
+MOVES = (
+    PROGRAM_REGISTERS + 160
+)  # [MAX_WRITES, 2, lanes] the inputs that each move sets (or 0), and their values
+NODES = MOVES + MAX_WRITES * SLOT
+SMALLEST_ARENA = 1 << 23
+"""Sizes go up from here by factors of four, so that few kernels serve all models."""
+
+
+class Register(IntEnum):
+    BATCH = REGISTERS  # numbers the batch being scored
+    TOP = auto()  # the next free slot
+    WRITES = auto()  # rows of MOVES in use
+    WRITTEN = auto()  # inputs that this batch changes; they have the first slots
+    WORK = auto()  # a deterministic measure of time, about 10 ns a unit
+    RANDOM = auto()
+    VIOLATED = auto()  # how many rows are
+    INPUTS = auto()  # how many there are
+    OBJECTIVE = auto()  # its node
+    NODES_END = auto()
+    COEFS = auto()  # how far after a term or an argument its coefficient lies
+    LEVELS = auto()  # address of [levels]: the first node waiting for a visit at each
+    SLOTS = auto()  # address of [nodes, SLOT]
+    OWNERS = auto()  # address of [nodes]: the node of each slot
+    VIOLATED_ROWS = auto()  # address of [rows]
+    ROWS = auto()  # address of [rows]: all of them
+    ROWS_END = auto()
+
+
+class Node(IntEnum):
+    """The words of a node's record. A visit needs the first sixteen: one cache line."""
+
+    STAMP = 0  # the last batch that reached it
+    SLOT = auto()  # its slot in that batch
+    NEXT = auto()  # the next node waiting at its level
+    LEVEL = auto()  # address of its level's list
+    SUM = auto()
+    VALUE = auto()
+    SIGN = auto()
+    FLOOR = auto()
+    CEILING = auto()
+    FOLD = auto()
+    OP = auto()
+    WEIGHT = auto()  # float: sign times the row's weight; 0 for other nodes
+    EDGES = auto()  # address of [edges, 2]: a node that reads it, and the coefficient there
+    EDGES_END = auto()
+    PLACE = auto()  # where a violated row is listed
+    SNAP = auto()  # input with holes: address of [span], the nearest value of its domain
+    TERMS = auto()
+    ARGS = auto()  # the arguments follow the terms
+    ARGS_END = auto()
+    OFFSET = auto()  # address of the table or the first bin; input with holes: of its values
+    SIZE = auto()  # entries or bins; input: values
+    ITEMS = auto()  # bin: address of its histogram's items
+    ITEMS_END = auto()
+    FREE = auto()  # from here on the record belongs to neighbourhoods and search
+
+
+RECORD = 32
+
+
+class Layout:
+    """Builds the first content of an arena. Later stages `add` their own tables."""
+
+    def __init__(self, graph: Graph, inputs: Ints) -> None:
+        """`inputs` [inputs] is the assignment that the state starts from."""
+        self.graph = graph
+        self.dtype = np.dtype(np.int32 if graph.narrow else np.int64)
+        # A group's inputs lie side by side, so that its moves need no table of members.
+        order = [i for group in graph.groups for i in group.inputs]
+        self.address: Ints = NODES + RECORD * np.arange(graph.nodes)  # [nodes]
+        self.address[order] = self.address[: graph.inputs].copy()
+        self.rows: Ints = np.flatnonzero(graph.sign)  # [rows]
+        self.records: Ints = np.zeros((graph.nodes, RECORD), np.int64)  # in the graph's order
+        self.registers: dict[int, int] = {}
+        self._tables: list[tuple[int, NDArray[Any]]] = []
+        self._end = NODES + RECORD * graph.nodes
+        self.registers[Register.NODES_END] = self._end
+        self._lay_nodes()
+        self._lay_domains()
+        self._lay_state(inputs)
+
+    def reserve(self, words: int) -> int:
+        """The address of that many zeros."""
+        address, self._end = self._end, self._end + words
+        return address
+
+    def add(self, table: ArrayLike) -> int:
+        words = np.asarray(table, np.int64).ravel()
+        self._tables.append((self.reserve(words.size), words))
+        return self._tables[-1][0]
+
+    def image(self) -> NDArray[Any]:
+        """[words] the arena."""
+        slots = -(-self._end // SLOT) * SLOT
+        size = SMALLEST_ARENA
+        while size < slots + SLOT * (self.graph.nodes + 1):
+            size *= 4 if size < 1 << 25 else 2
+        if size > 1 << 30:
+            raise VcblsError(f"the model is too large: its graph has {self.graph.nodes} nodes")
+        image = np.zeros(size, self.dtype)
+        records = image[NODES : self.registers[Register.NODES_END]].reshape(-1, RECORD)
+        records[(self.address - NODES) // RECORD] = self.records
+        for address, words in self._tables:
+            image[address : address + words.size] = words
+        for register, value in self.registers.items():
+            image[register] = value
+        image[Register.SLOTS] = slots
+        return image
+
+    def _lay_nodes(self) -> None:
+        graph, records, address = self.graph, self.records, self.address
+        terms, args = np.diff(graph.term_start), np.diff(graph.arg_start)
+        nodes = np.arange(graph.nodes)
+        reader = np.concatenate([np.repeat(nodes, terms), np.repeat(nodes, args)])  # [edges]
+        source = np.concatenate([graph.term_node, graph.arg_node])
+
+        by_reader = np.argsort(reader, kind="stable")
+        sources = self.add(address[source[by_reader]])
+        coefs = self.add(np.concatenate([graph.term_coef, graph.arg_coef])[by_reader])
+        records[:, Node.TERMS] = sources + graph.term_start[:-1] + graph.arg_start[:-1]
+        records[:, Node.ARGS] = records[:, Node.TERMS] + terms
+        records[:, Node.ARGS_END] = records[:, Node.ARGS] + args
+
+        # A change of an argument only wakes its reader, so its edge has the coefficient 0.
+        pushed = np.concatenate([graph.term_coef, np.zeros_like(graph.arg_coef)])
+        by_source = np.argsort(source, kind="stable")
+        edges = self.add(np.stack([address[reader], pushed], 1)[by_source])
+        degree = np.bincount(source, minlength=graph.nodes)
+        records[:, Node.EDGES_END] = edges + 2 * np.cumsum(degree)
+        records[:, Node.EDGES] = records[:, Node.EDGES_END] - 2 * degree
+
+        levels = self.reserve(int(graph.level.max()) + 1)
+        records[:, Node.LEVEL] = levels + graph.level
+        records[:, Node.OP] = graph.op
+        records[:, Node.SIGN] = graph.sign
+        records[:, Node.WEIGHT] = graph.sign.astype(np.float32).view(np.int32)
+        records[:, Node.FLOOR] = graph.floor
+        records[:, Node.CEILING] = graph.ceiling
+        least_fold = -2 * NARROW_LIMIT if graph.narrow else graph.fold.min()
+        records[:, Node.FOLD] = np.maximum(graph.fold, least_fold)
+        records[:, Node.SIZE] = graph.size
+        records[:, Node.OFFSET] = self.add(graph.table) + graph.offset
+        self._lay_histograms()
+        self.registers |= {
+            Register.BATCH: 1,
+            Register.INPUTS: graph.inputs,
+            Register.OBJECTIVE: int(address[graph.objective]),
+            Register.COEFS: coefs - sources,
+            Register.LEVELS: levels,
+            Register.OWNERS: self.add(np.sort(address)),
+            Register.ROWS: self.add(address[self.rows]),
+            Register.ROWS_END: self._end,
+        }
+
+    def _lay_histograms(self) -> None:
+        graph, records = self.graph, self.records
+        items = np.flatnonzero((graph.op >= Op.ITEM) & (graph.size > 0))
+        items = items[np.argsort(graph.offset[items], kind="stable")]
+        records[items, Node.OFFSET] = self.address[graph.offset[items]]
+        table = self.add(self.address[items])
+        _, begins, counts = np.unique(graph.offset[items], return_index=True, return_counts=True)
+        for begin, count in zip(begins.tolist(), counts.tolist(), strict=True):
+            first = graph.offset[items[begin]]
+            bins = slice(first, first + graph.size[items[begin : begin + count]].max())
+            records[bins, Node.ITEMS] = table + begin
+            records[bins, Node.ITEMS_END] = table + begin + count
+
+    def _lay_domains(self) -> None:
+        known: dict[Any, tuple[int, ...]] = {}
+        for domain in self.graph.domains:
+            if domain in known:
+                continue
+            snap = values = 0
+            if domain.has_holes:
+                members = np.fromiter(domain, np.int64)
+                span = np.arange(domain.lo, domain.hi + 1)
+                middles = members[:-1] + np.diff(members) // 2
+                snap, values = self.add(members[np.searchsorted(middles, span)]), self.add(members)
+            known[domain] = (snap, values, domain.size, domain.lo, domain.hi)
+        fields = [Node.SNAP, Node.OFFSET, Node.SIZE, Node.FLOOR, Node.CEILING]
+        described = np.array([known[domain] for domain in self.graph.domains], np.int64)
+        self.records[: self.graph.inputs, fields] = described.reshape(-1, len(fields))
+
+    def _lay_state(self, inputs: Ints) -> None:
+        sums, values = evaluate(self.graph, inputs.tolist())
+        self.records[:, Node.SUM] = sums
+        self.records[:, Node.VALUE] = values
+        violated = self.rows[self.records[self.rows, Node.VALUE] != 0]
+        listed = self.add(self.address[violated])
+        self.reserve(len(self.rows) - len(violated) + 1)
+        self.records[violated, Node.PLACE] = listed + np.arange(len(violated))
+        self.registers |= {Register.VIOLATED_ROWS: listed, Register.VIOLATED: len(violated)}

@@ -1,0 +1,163 @@
+"""The best solution so far, shared by all workers, and the only way out for any solution.
+
+A *cost* is the objective, negated if it is maximised, and 0 in a satisfaction problem.
+"""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable
+from functools import partial
+
+from vcbls.check import Checker
+from vcbls.flatzinc.model import Model, Value, Var
+from vcbls.graph.graph import Ints
+from vcbls.search.formulation import Formulation
+from vcbls.search.protocol import Options, Progress
+
+_DELIVERY_SHARE = 0.1  # of the time, at most, goes into decoding, checking and printing
+
+
+class Incumbent:
+    def __init__(self, model: Model, options: Options, progress: Progress) -> None:
+        self.model, self.options, self.progress = model, options, progress
+        self.optimising = model.sense != "satisfy"
+        self.cost: int | None = None  # of the best solution offered, which may still be waiting
+        self._best: list[Value] | None = None
+        self._checked_cost: int | None = None
+        self._waiting: Callable[[], list[Value]] | None = None
+        self._bound: int | None = None
+        self._seen: set[tuple[Value, ...]] = set()
+        self._checker = Checker(model)
+        self._lock = threading.RLock()
+        self._started = time.monotonic()
+        self._delivered = self._delivery_time = 0.0
+        self._finished = False
+
+    @property
+    def target(self) -> int | None:
+        """The greatest cost that would be an improvement."""
+        return self.cost - 1 if self.optimising and self.cost is not None else None
+
+    def best(self) -> list[Value] | None:
+        self.flush()
+        return self._best
+
+    def time_left(self) -> float:
+        """Seconds of search, leaving time to deliver one more solution."""
+        if self.options.deadline is None:
+            return float("inf")
+        return self.options.deadline - time.monotonic() - self._delivery_time
+
+    def steps_left(self) -> int:
+        limit = self.options.iterations
+        return 1 << 62 if limit is None else limit - self.progress.iterations
+
+    def over(self) -> bool:
+        ended = self._finished or self.progress.stop.is_set()
+        return ended or self.time_left() <= 0 or self.steps_left() <= 0
+
+    def count(self, iterations: int = 0, moves: int = 0, restarts: int = 0) -> None:
+        with self._lock:
+            self.progress.iterations += iterations
+            self.progress.moves += moves
+            self.progress.restarts += restarts
+
+    def offer(self, formulation: Formulation, inputs: Ints, cost: int) -> bool:
+        """Takes a state with no violated row, and says whether it is the best so far."""
+        return self.offer_values(partial(formulation.values, inputs), cost)
+
+    def offer_values(self, values: Callable[[], list[Value]], cost: int) -> bool:
+        with self._lock:
+            if self._finished or (self.target is not None and cost > self.target):
+                return False
+            self._waiting, self.cost = values, cost
+            if not self.optimising or (self._bound is not None and cost <= self._bound):
+                self.flush()
+            self.flush_if_due()
+            return True
+
+    def flush_if_due(self) -> None:
+        # With a limit on iterations the clock must not decide what is printed.
+        rested = time.monotonic() - self._delivered > self._delivery_time / _DELIVERY_SHARE
+        if rested or self.options.iterations is not None:
+            self.flush()
+
+    def flush(self) -> None:
+        """Checks and delivers the solution that is waiting, if any."""
+        with self._lock:
+            if self._waiting is None:
+                return
+            began, waiting, self._waiting = time.monotonic(), self._waiting, None
+            values = waiting()
+            if self._checker.accepts(values):
+                self._deliver(values)
+            else:
+                self.progress.log("the checker rejected a state with no violated row")
+            self.cost = self._checked_cost
+            self._delivered = time.monotonic()
+            self._delivery_time = self._delivered - began
+
+    def note_violation(self, formulation: Formulation, violations: Ints) -> None:
+        """Takes the violations [rows] of a state that is no solution."""
+        total, progress = sum(violations[violations != 0].tolist()), self.progress
+        with self._lock:
+            if total and (progress.violation is None or total < progress.violation):
+                progress.violation = total
+                progress.most_violated = partial(formulation.sources, violations)
+                progress.trace.append((time.monotonic() - self._started, total, None))
+
+    def prove(self, bound: int | None) -> None:
+        """Takes the proved fact that no solution costs less than `bound`."""
+        with self._lock:
+            if bound is None or not self.optimising:
+                return
+            self._bound = bound if self._bound is None else max(bound, self._bound)
+            self.progress.objective_bound = self._objective(self._bound)
+            if self.cost is not None and self.cost <= self._bound:
+                self.flush()
+                self._finish_if_optimal()
+
+    def exhausted(self) -> None:
+        """Takes the proved fact that every solution has been offered."""
+        with self._lock:
+            self.flush()
+            found = "optimal" if self.optimising else "all"
+            self.progress.status = "unsatisfiable" if self._best is None else found  # type: ignore[assignment]
+            self._finished = True
+
+    def cost_of(self, values: list[Value]) -> int:
+        objective = self.model.objective
+        value = values[objective.index] if isinstance(objective, Var) else objective
+        assert isinstance(value, int)
+        return self._objective(value) if self.optimising else 0
+
+    def _deliver(self, values: list[Value]) -> None:
+        cost, progress = self.cost_of(values), self.progress
+        if not self.optimising:
+            shown = self._shown(values)
+            if shown in self._seen:
+                return
+            self._seen.add(shown)
+            self._finished = len(self._seen) == self.options.solutions
+        elif self._checked_cost is not None and cost >= self._checked_cost:
+            return
+        self._best, self._checked_cost = values, cost
+        objective = self._objective(cost) if self.optimising else None
+        progress.status, progress.violation = "solution", 0
+        progress.trace.append((time.monotonic() - self._started, 0, objective))
+        progress.on_solution(values, objective)
+        self._finish_if_optimal()
+
+    def _finish_if_optimal(self) -> None:
+        cost = self._checked_cost
+        if cost is not None and self._bound is not None and cost <= self._bound:
+            self.progress.status, self._finished = "optimal", True
+
+    def _shown(self, values: list[Value]) -> tuple[Value, ...]:
+        terms = (term for output in self.model.outputs for term in output.terms)
+        return tuple(values[term.index] for term in terms if isinstance(term, Var))
+
+    def _objective(self, cost: int) -> int:
+        return -cost if self.model.sense == "maximize" else cost
