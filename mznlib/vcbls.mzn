@@ -46,11 +46,13 @@ function array [int] of var int: vcbls_counts_of(
   array [int] of int: cover
 ) :: promise_total =
   let {
-    array [int] of int: values = [v | v in array2set(cover)];
+    bool: distinct = card(array2set(cover)) = length(cover);
+    array [int] of int: values =
+      if distinct then array1d(cover) else [v | v in array2set(cover)] endif;
     array [index_set(values)] of var 0..length(xs): counts;
     constraint vcbls_global_cardinality(xs, values, counts);
   } in
-    if array1d(cover) = values then counts
+    if distinct then counts
     else [counts[k] | v in cover, k in index_set(values) where values[k] = v]
     endif;
 
@@ -97,15 +99,23 @@ predicate vcbls_regular_set(
 % The value of the first branch, from i on, whose condition holds. The last condition is true.
 % The standard decomposition leaves the result a free variable, tied by implications.
 function var int: vcbls_int_branch(array [int] of var bool: c, array [int] of var int: x, int: i) =
-  if i = length(c) then x[i]
-  else
-    let { var int: rest = vcbls_int_branch(c, x, i + 1) } in
-      if is_fixed(x[i]) /\ is_fixed(rest) then
-        fix(rest) + (fix(x[i]) - fix(rest)) * bool2int(c[i])
-      else [rest, x[i]][bool2int(c[i]) + 1]
-      endif
-  endif;
+  if i = length(c) then x[i] else [vcbls_int_branch(c, x, i + 1), x[i]][bool2int(c[i]) + 1] endif;
 
 % A conjunction, so that at the top level each branch is a clause of its own.
 predicate vcbls_bool_branch(array [int] of var bool: c, array [int] of var bool: x) =
   forall (i in index_set(c)) (exists (j in 1..i - 1) (c[j]) \/ not c[i] \/ x[i]);
+
+% Compares first positions, where the standard decomposition has a chain of free Booleans.
+predicate vcbls_value_precede(int: before, int: after, array [int] of var int: xs) =
+  let { int: n = length(xs) } in
+    if n = 0 then true
+    else
+      min([n - (n - i) * bool2int(xs[i] = before) | i in 1..n]) <
+      min([n + 1 - (n + 1 - i) * bool2int(xs[i] = after) | i in 1..n])
+    endif;
+
+% A sum for each window: with the standard prefix sums, one change runs through all that follow.
+predicate vcbls_sliding_sum(int: low, int: up, int: size, array [int] of var int: xs) =
+  forall (i in 0..length(xs) - size) (
+    let { var int: total = sum (j in 1..size) (xs[i + j]) } in low <= total /\ total <= up
+  );

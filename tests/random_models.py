@@ -67,15 +67,14 @@ SET_PREDICATES = [
 """The predicates that are drawn only for models with set variables."""
 
 _KINDS = {"i": "int", "b": "bool", "s": "set"}
-_MOST_ASSIGNMENTS = 1500
 
 
 def random_model(rng, names=None, sets=False):
     """A model over `names` (by default all), with set variables only if `sets` is true."""
     if names is None:
         names = [name for name in PREDICATES if sets or name not in SET_PREDICATES]
-    builder = _Builder(rng, sets)
-    planted = rng.random() < 0.75
+    builder = Builder(rng, sets)
+    planted = rng.random() < 0.65
     count = rng.choice((1, 1, 2, 2, 3, 4, 5))
     constraints = [builder.constraint(rng.choice(list(names)), planted) for _ in range(count)]
     variables = builder.variables
@@ -107,28 +106,28 @@ def to_flatzinc(model):
     """The model as FlatZinc text, with every variable in the output."""
     lines = []
     for var in model.variables:
-        domain = "int" if var.domain == UNBOUNDED else _text(var.domain, "s")
+        domain = "int" if var.domain == UNBOUNDED else text_of(var.domain, "s")
         kind = {"int": domain, "bool": "bool", "set": f"set of {domain}"}[var.kind]
         introduced = " :: var_is_introduced" * var.introduced
         lines.append(f"var {kind}: {var.name} :: output_var{introduced};")
     for number, array in enumerate(model.arrays):
         kind = array[0].kind.replace("set", "set of int")
-        lines.append(f"array [1..{len(array)}] of var {kind}: a{number} = {_text(array, 'I')};")
+        lines.append(f"array [1..{len(array)}] of var {kind}: a{number} = {text_of(array, 'I')};")
     for constraint in model.constraints:
-        args = ", ".join(map(_text, constraint.args, SIGNATURES[constraint.name]))
+        args = ", ".join(map(text_of, constraint.args, SIGNATURES[constraint.name]))
         hint = f" :: defines_var({constraint.defines.name})" if constraint.defines else ""
         lines.append(f"constraint {constraint.name}({args}){hint};")
     search = ""
     if model.decisions:
-        decisions = _text(tuple(model.decisions), "I")
+        decisions = text_of(tuple(model.decisions), "I")
         search = f" :: int_search({decisions}, input_order, indomain_min, complete)"
-    goal = "" if model.sense == "satisfy" else f" {_text(model.objective, 'I')}"
+    goal = "" if model.sense == "satisfy" else f" {text_of(model.objective, 'I')}"
     return "\n".join([*lines, f"solve{search} {model.sense}{goal};\n"])
 
 
-def _text(arg, kind):
+def text_of(arg, kind):
     if isinstance(arg, tuple):
-        return "[" + ", ".join(_text(term, kind) for term in arg) + "]"
+        return "[" + ", ".join(text_of(term, kind) for term in arg) + "]"
     if isinstance(arg, Var):
         return arg.name
     if isinstance(arg, Domain):
@@ -234,18 +233,20 @@ def random_arguments(rng, name):
     return args
 
 
-class _Builder:
-    def __init__(self, rng, sets):
+class Builder:
+    """Draws constraints over a growing list of variables."""
+
+    def __init__(self, rng, sets=False, room=1500):
         self.rng = rng
         self.sets = sets
         self.variables = []
         self.planted = []  # a value for each variable
-        self.room = _MOST_ASSIGNMENTS  # by how much the number of assignments may still grow
+        self.room = room  # by how much the number of assignments may still grow
 
     def constraint(self, name, planted):
         rng = self.rng
         values = random_arguments(rng, name)
-        if planted or rng.random() < 0.5:
+        if planted or rng.random() < 0.3:
             # Keeping the length stops the draws from drifting to empty arrays, which hold easily.
             shape = _lengths(values)[:1]
             for attempt in range(400):

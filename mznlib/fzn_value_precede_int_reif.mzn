@@ -1,0 +1,9 @@
+include "vcbls.mzn";
+
+predicate fzn_value_precede_int_reif(
+  int: before,
+  int: after,
+  array [int] of var int: xs,
+  var bool: b
+) =
+  b <-> vcbls_value_precede(before, after, array1d(xs));
