@@ -15,11 +15,17 @@ _LISTED = 4096  # the most combinations of a sum's terms that are listed to find
 def image(definition: Definition, var: Var) -> Domain:
     """A superset of those values. What it leaves out needs no row of its own."""
     name, args = definition.constraint.name, definition.constraint.args
+    if definition.cases:
+        cases = definition.cases[var]
+        constant = not any(case.terms for case in cases)
+        return Domain.of(case.const for case in cases) if constant else UNBOUNDED
     if definition.kind != "function" or name == "vcbls_table":
         return var.domain
     match name:
         case "int_lin_eq":
             return _solved_sum(var, *args)
+        case "array_int_element" if var is args[0]:
+            return var.domain
         case "array_int_element":
             values = set(reachable(args[0], args[1]))
             if var.domain.has_holes and all(value in var.domain for value in values):  # type: ignore[operator]

@@ -65,7 +65,9 @@ def as_decoder(constraint: Constraint, free: Callable[[Var], bool]) -> Definitio
         possible = bool(live_rows(*constraint.args))
     else:
         possible = unroll([domain_of(x) for x in xs], *constraint.args[1:]) is not None
-    return Definition(constraint, variables_in(xs), (), "decoder") if possible else None
+    return (
+        Definition(constraint, variables_in(xs), (), "decoder", (constraint,)) if possible else None
+    )
 
 
 def as_implicit(

@@ -62,6 +62,19 @@ def _functions(constraint: Constraint) -> list[tuple[object, tuple[object, ...]]
     return []
 
 
+def inverted(element: Constraint) -> Offer | None:
+    """The index of an array of distinct constants, from the entry."""
+    index, array, result = element.args
+    entries = reachable(index, array)
+    if (
+        index is result
+        or len(set(entries)) < len(entries)
+        or max(array) - min(array) >= TABLE_SPACE
+    ):
+        return None
+    return Offer(element, (index,), (result,))
+
+
 def reachable(index: Term, array: tuple[Term, ...]) -> tuple[Term, ...]:
     """The entries that an element's index can select."""
     intervals = domain_of(index).intervals

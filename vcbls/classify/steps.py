@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from enum import IntEnum
+from itertools import chain
 
-from vcbls.classify import implicit
+from vcbls.classify import derived, implicit
+from vcbls.classify.cases import CaseFinder
 from vcbls.classify.cycles import sort_and_cut
-from vcbls.classify.offers import EQUATIONS, Offer, offers, oriented
+from vcbls.classify.formulas import Statements
+from vcbls.classify.offers import EQUATIONS, Offer, inverted, offers, oriented
 from vcbls.classify.structure import (
     Definition,
     Implicit,
@@ -31,8 +34,9 @@ class _Reason(IntEnum):
 
     BOUND = 0
     EQUATION = 1
-    FUNCTION = 2
-    HINT = 3
+    CASES = 2
+    FUNCTION = 3
+    HINT = 4
 
 
 class _Classifier:
@@ -43,7 +47,20 @@ class _Classifier:
         self.reason: dict[Var, _Reason] = {}
         self.implicit: list[Implicit] = []
         self.claimed: set[Var] = set()
-        self.roles: dict[Constraint, Role] = dict.fromkeys(model.constraints, "soft")
+        self.named: dict[str, list[Constraint]] = defaultdict(list)
+        for constraint in model.constraints:
+            self.named[constraint.name].append(constraint)
+        self.statements = Statements(model.constraints)
+        self.derived = [
+            *derived.exactly_ones(self.named),
+            *derived.cardinalities(self.named),
+            *derived.inverses(self.named),
+            *(derived.functional_pairs(self.named, self.statements) if policy.cases else ()),
+        ]
+        constraints = model.constraints + [found.constraint for found in self.derived]
+        self.roles: dict[Constraint, Role] = dict.fromkeys(constraints, "soft")
+        self.roles.update(dict.fromkeys(derived.implied_cumulatives(self.named), "implied"))
+        self.inverses = [c for c in constraints if c.name == "vcbls_inverse"]
         self.undone: set[tuple[Constraint, Var]] = set()
         self.decisions = set(model.decisions)
         self.reserved = self.decisions - {model.objective} if policy.keep_decisions else set()
@@ -55,7 +72,7 @@ class _Classifier:
 
     def _collect_offers(self) -> None:
         solved = []
-        for constraint in self.model.constraints:
+        for constraint in self.roles:
             hint = constraint.defines
             if constraint.name not in EQUATIONS:
                 for offer in offers(constraint):
@@ -85,7 +102,7 @@ class _Classifier:
         return self.free(var) and var not in self.policy.keep and var not in self.reserved
 
     def adopt(self, definition: Definition, reason: _Reason, role: Role = "one-way") -> None:
-        for constraint in _constraints_of(definition):
+        for constraint in definition.covers:
             self.roles[constraint] = role
         for var in definition.outputs:
             self.defined_by[var] = definition
@@ -96,7 +113,7 @@ class _Classifier:
         self.undone.add((definition.constraint, var))
         definition.outputs = tuple(other for other in definition.outputs if other is not var)
         if not definition.outputs:
-            for constraint in _constraints_of(definition):
+            for constraint in definition.covers:
                 self.roles[constraint] = "soft"
 
     def take(self, offer: Offer, reason: _Reason) -> bool:
@@ -112,7 +129,7 @@ class _Classifier:
             if (constraint, var) not in self.undone
         )
         if outputs:
-            self.adopt(Definition(constraint, outputs, offer.inputs), reason)
+            self.adopt(Definition(constraint, outputs, offer.inputs, covers=(constraint,)), reason)
         return bool(outputs)
 
     def define_by_function(self, var: Var) -> None:
@@ -125,28 +142,49 @@ class _Classifier:
             if self.definable(var) and self.roles[constraint] == "soft":
                 self.take(_solved(constraint, var), _Reason.EQUATION)
 
-    def define_from_objective(self) -> None:
-        """Breadth first. An equation is solved here only for the widest of its free variables."""
-        objective = self.model.objective
-        queue = [objective] if isinstance(objective, Var) else []
+    def define_from_objective(self, define: Callable[[Var], None]) -> None:
+        """Breadth first."""
+        queue = list(variables_in((self.model.objective,)))
         seen: set[Var | Definition] = set(queue)
         for var in queue:
-            self.define_by_function(var)
-            if var is objective or not var.introduced:
-                self.define_by_equation(var)
+            define(var)
             definition = self.defined_by.get(var)
             if definition is not None and definition not in seen:
                 fresh = [source for source in definition.inputs if source not in seen]
                 seen.update(fresh, (definition,))
                 queue += fresh
 
-    def define_the_rest(self) -> None:
+    def define_by_cases(self) -> None:
+        finder = CaseFinder(self.model.constraints, self.statements)
+        for definition in chain(
+            finder.by_conditions(self.definable), finder.by_choice(self.definable)
+        ):
+            if all(self.roles[clause] == "soft" for clause in definition.covers):
+                self.adopt(definition, _Reason.CASES)
+
+    def define(self, first_round: bool) -> None:
+        """What a constraint can only compute comes before what an equation is solved for."""
+        objective = self.model.objective
         candidates = [var for var in {**self.functions, **self.equations} if self.definable(var)]
-        candidates.sort(key=lambda var: (-var.domain.size, var in self.decisions, -var.index))
+        candidates.sort(key=lambda var: (-var.domain.size, -var.index))
+        self.define_from_objective(self.define_by_function)
         for var in candidates:
             self.define_by_function(var)
-        for var in candidates:
+        if first_round and self.policy.cases and self.policy.one_way:
+            self.define_by_cases()
+
+        def unless_decision(var: Var) -> None:
+            if var is objective or var not in self.decisions:
+                self.define_by_equation(var)
+
+        self.define_from_objective(unless_decision)
+        for var in sorted(candidates, key=self.decisions.__contains__):
             self.define_by_equation(var)
+        for element in self.named["array_int_element"] if self.policy.one_way else ():
+            index, _, result = element.args
+            spare = self.roles[element] == "soft" and result in self.defined_by
+            if spare and self.definable(index) and (offer := inverted(element)):
+                self.take(offer, _Reason.EQUATION)
 
     def sort(self) -> list[Definition]:
         def cost(var: Var) -> tuple[int, bool, int, int]:
@@ -163,7 +201,13 @@ class _Classifier:
             if constraint.name == "vcbls_inverse":
                 self.claim_inverse(constraint, free)
             elif constraint.name not in implicit.DECODERS:
-                self.add(implicit.as_implicit(constraint, implicit.scope(constraint), free))
+                terms = implicit.scope(constraint)
+                if (
+                    self.add(implicit.as_implicit(constraint, terms, free))
+                    and constraint.name in implicit.PERMUTATIONS
+                ):
+                    # Its inverse must be defined before another circuit claims those variables.
+                    self.claim((c for c in self.inverses if terms in c.args[:2]), free)
             elif self.policy.decoders:
                 decoder = implicit.as_decoder(
                     constraint, lambda x: free(x) and x not in self.policy.keep
@@ -200,13 +244,13 @@ class _Classifier:
                     outputs = tuple(var for var in offer.outputs if free(var))
                     outputs = tuple(var for var in outputs if var not in self.policy.keep)
                     if outputs:
-                        definition = Definition(constraint, outputs, inputs)
+                        definition = Definition(constraint, outputs, inputs, covers=(constraint,))
                         self.adopt(definition, _Reason.HINT, "one-way" if taken else "implicit")
                 return
 
     def run(self) -> list[Definition]:
         policy = self.policy
-        candidates = implicit.ranked(self.model.constraints) if policy.implicit else []
+        candidates = implicit.ranked(self.roles) if policy.implicit else []
         # A hint that only shifts another variable works as well the other way round.
         computed = {
             var
@@ -220,22 +264,29 @@ class _Classifier:
             self.take(offer, _Reason.HINT)
         if policy.implicit_first:
             self.claim(
-                (c for c in candidates if c not in permutations and self.claims_early(c)),
+                (
+                    c
+                    for c in candidates
+                    if c.name not in implicit.PERMUTATIONS and self.claims_early(c)
+                ),
                 lambda var: self.free(var) and var is not self.model.objective,
             )
-        for _ in range(_ROUNDS):
+        for round_number in range(_ROUNDS):
             cuts = len(self.undone)
-            self.define_from_objective()
-            self.define_the_rest()
+            self.define(first_round=round_number == 0)
             order = self.sort()
             if len(self.undone) == cuts:
                 break
         self.claim((c for c in candidates if c.name != "vcbls_inverse"), self.free)
+        order = self.sort() if policy.decoders else order
+        for constraint, covers in self.derived:
+            if (role := self.roles.pop(constraint)) != "soft":
+                self.roles.update((part, role) for part in covers if self.roles[part] == "soft")
         if policy.one_way and policy.tighten:
-            soft = [constraint for constraint, role in self.roles.items() if role != "one-way"]
-            for definition in tightened(self.model, order, soft, self.definable):
+            others = [c for c, role in self.roles.items() if role in ("soft", "implicit")]
+            for definition in tightened(self.model, policy, order, others, self.definable):
                 self.adopt(definition, _Reason.BOUND)
-        return self.sort()
+        return self.sort() if len(self.defined_by) > sum(len(d.outputs) for d in order) else order
 
     def claims_early(self, constraint: Constraint) -> bool:
         """A sum is claimed ahead of definitions only if it shares a total among plain variables."""
@@ -272,7 +323,7 @@ class _Classifier:
                 if name == "vcbls_all_different"
                 else name.endswith("circuit") and (name, *constraint.args) in circuits
             ):
-                self.roles[constraint] = "implicit"
+                self.roles[constraint] = "implied"
         return permutation_of
 
 
@@ -281,24 +332,18 @@ def _solved(equation: Constraint, var: Var) -> Offer:
     return Offer(equation, (var,), others)
 
 
-def _constraints_of(definition: Definition) -> list[Constraint]:
-    return [bound.clause or bound.constraint for bound in definition.bounds] or [
-        definition.constraint
-    ]
-
-
 @collector_paused()
 def classify(model: Model, policy: Policy = Policy()) -> Structure:  # noqa: B008
     """Classifies the constraints of a simplified model."""
     classifier = _Classifier(model, policy)
     definitions = classifier.run()
     permutation_of = classifier.mark_implied(definitions)
-    number = {constraint: k for k, constraint in enumerate(model.constraints)}
+    number = defaultdict(lambda: -1, {c: k for k, c in enumerate(model.constraints)})
     signature = (
         policy.graded,
         frozenset(var.index for var in policy.keep),
         frozenset(
-            (number[d.constraint], len(d.inputs), *(v.index for v in d.outputs))
+            (number[d.constraint], d.kind == "lift", len(d.inputs), *(v.index for v in d.outputs))
             for d in definitions
         ),
         frozenset((number[found.constraint], found.witness) for found in classifier.implicit),

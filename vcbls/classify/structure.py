@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
 from vcbls.flatzinc.domain import Domain
 from vcbls.flatzinc.model import Constraint, Term, Var
 
-Role: TypeAlias = Literal["one-way", "implicit", "soft"]
+Role: TypeAlias = Literal["one-way", "implicit", "soft", "implied"]
+"""An implied constraint follows from others, and needs nothing of its own."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,9 @@ class Policy:
     graded: bool = True  # violations pass up through logic, where they would be 0 or 1
     decoders: bool = False  # regular and table may be implicit
     tighten: bool = True  # a variable that only inequalities hold back sits at their bound
+    lift: bool = True  # if more holds back a term of the objective, it is max(an input, the bounds)
+    precedences: bool = False  # so is whatever those bounds read: moving a task pushes later ones
+    cases: bool = True  # clauses that together determine a variable define it
     keep: frozenset[Var] = frozenset()  # these are inputs, whatever else holds
 
 
@@ -34,18 +38,35 @@ class Bound(NamedTuple):
     clause: Constraint | None = None  # if given, `constraint` is reified, and a literal of this
 
 
+class Case(NamedTuple):
+    """While every literal of the guard holds, a variable is `terms + const`."""
+
+    guard: tuple[tuple[Var, bool], ...]
+    terms: tuple[tuple[Var, int], ...]
+    const: int
+
+
+Kind: TypeAlias = Literal[
+    "function",  # the constraint computes the outputs from the inputs
+    "decoder",  # it computes them from new inputs of the graph, so that it always holds
+    "bound",  # the one output goes in `direction` as far as `bounds` allow
+    "lift",  # the same, but no further than a new input
+    "cases",  # the guard of exactly one of `cases` holds
+    "overlapping cases",  # at least one does
+    "choice",  # a new input picks one of `cases`
+]
+
+
 @dataclass(slots=True, eq=False)
 class Definition:
-    """A *function* computes the outputs from the inputs. A *decoder* computes them from inputs
-    of its own, so that its constraint always holds. A *bound* moves one output in `direction`
-    as far as `bounds` allow."""
-
     constraint: Constraint
     outputs: tuple[Var, ...]
     inputs: tuple[Var, ...]
-    kind: Literal["function", "decoder", "bound"] = "function"
+    kind: Kind = "function"
+    covers: tuple[Constraint, ...] = ()  # the constraints that it takes care of
     bounds: tuple[Bound, ...] = ()
     direction: int = 0
+    cases: dict[Var, list[Case]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -86,6 +107,11 @@ def is_binary(term: Term) -> bool:
     if isinstance(term, Var):
         return term.domain.lo >= 0 and term.domain.hi <= 1
     return term in (0, 1)
+
+
+def is_negation(coefs: tuple[int, ...], xs: tuple[Var, ...], c: int) -> bool:
+    """Whether a linear equality says that two Booleans differ."""
+    return len(coefs) == 2 and coefs[0] == coefs[1] == c and all(map(is_binary, xs))
 
 
 def variables_in(args: Iterable[object]) -> tuple[Var, ...]:

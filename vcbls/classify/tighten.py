@@ -10,8 +10,18 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 from vcbls.classify.images import image
-from vcbls.classify.structure import Bound, Definition, domain_of, is_binary, variables_in
+from vcbls.classify.structure import (
+    Bound,
+    Definition,
+    Kind,
+    Policy,
+    domain_of,
+    is_binary,
+    variables_in,
+)
 from vcbls.flatzinc.model import Constraint, Model, Term, Var
+
+_LIFTED_BOUNDS = 3  # with fewer, a variable is as easy to move as the input that would replace it
 
 Move = tuple[Var, int]
 """A variable and a direction: 1 is up, -1 is down."""
@@ -20,8 +30,9 @@ Move = tuple[Var, int]
 def _slopes(definition: Definition) -> Iterator[tuple[Term, int]]:
     """Each input, and whether the output rises (1), falls (-1) or may do either (0) with it."""
     name, args = definition.constraint.name, definition.constraint.args
-    match name:
-        case "int_lin_eq" if abs(own := args[0][args[1].index(definition.outputs[0])]) == 1:
+    match name if definition.kind == "function" else None:
+        case "int_lin_eq":
+            own = args[0][args[1].index(definition.outputs[0])]
             for coef, var in zip(args[0], args[1], strict=True):
                 if var is not definition.outputs[0]:
                     yield var, -1 if coef * own > 0 else 1
@@ -76,17 +87,17 @@ class _Analysis:
         constraint, output = definition.constraint, definition.outputs[0]
         slopes = list(_slopes(definition))
         if not any(slope for _, slope in slopes):
-            self.bar(variables_in(constraint.args))
+            self.bar(variables_in((*constraint.args, definition.inputs)))
             return
         for way in (1, -1):
             causes = [(var, way * slope) for var, slope in slopes if isinstance(var, Var)]
             bounds = self.bounds.get((output, way), ())
-            if (output, way) in self.barred:
-                self.barred.update(causes)
-            elif len(bounds) == 1 and _guards(bounds[0], constraint):
+            if bounds and all(_guards(bound, constraint) for bound in bounds):
                 for move in causes:
-                    self.bounds[move].append(Bound(constraint, bounds[0].constraint))
+                    self.bounds[move] += [Bound(constraint, bound.constraint) for bound in bounds]
             elif bounds or not _stays_inside(definition, way):
+                self.barred.update(causes)
+            if (output, way) in self.barred:
                 self.barred.update(causes)
         self.bar(variables_in(var for var, slope in slopes if not slope))
 
@@ -100,6 +111,9 @@ def _stays_inside(definition: Definition, way: int) -> bool:
     var = definition.outputs[0]
     if definition.constraint.name in ("int_lin_le_reif", "bool_clause_reif", "array_bool_and"):
         return True
+    args = definition.constraint.args
+    if definition.constraint.name == "int_lin_eq" and abs(args[0][args[1].index(var)]) > 1:
+        return False  # it may stop being a whole number
     outside = image(definition, var) - var.domain
     return not outside or (outside.hi < var.domain.lo if way > 0 else outside.lo > var.domain.hi)
 
@@ -115,64 +129,106 @@ def _rivals(bound: Bound) -> list[Move]:
     return moves + [move for move in _threats(bound.clause) if move[0] is not flag]
 
 
+class _Tightener:
+    def __init__(self, analysis: _Analysis, free: Callable[[Var], bool]) -> None:
+        self.analysis = analysis
+        self.free = free
+        self.found: dict[Var, Definition] = {}
+        self.used: set[Constraint] = set()
+
+    def usable(self, var: Var, way: int, competes: Callable[[Move], bool]) -> list[Bound]:
+        """The bounds that could be solved for the variable."""
+        if var in self.found or var.domain.has_holes or not self.free(var):
+            return []
+        unlimited = abs(var.domain.lo if way < 0 else var.domain.hi) > 1 << 60
+        bounds = {}
+        for bound in self.analysis.bounds.get((var, way), ()):
+            owner = bound.clause or bound.constraint
+            moves = _rivals(bound)
+            others = [move for move in moves if move[0] is not var]
+            if owner in self.used or len(others) != len(moves) - 1 or any(map(competes, others)):
+                continue
+            sources = (self.analysis.defined_by.get(other) for other, _ in others)
+            if any(
+                source and len(source.inputs) < 8 and var in source.inputs for source in sources
+            ):
+                continue
+            # With every bound switched off, an unbounded variable would have nowhere to stop.
+            if not (unlimited and bound.clause):
+                bounds[owner] = bound
+        return list(bounds.values())
+
+    def is_whole(self, var: Var, way: int, bounds: list[Bound]) -> bool:
+        """Whether nothing else holds the variable back."""
+        move = (var, way)
+        return move not in self.analysis.barred and len(bounds) == len(self.analysis.bounds[move])
+
+    def define(self, var: Var, way: int, bounds: list[Bound], kind: Kind) -> list[Move]:
+        """Returns the moves that would make more room."""
+        rivals = [move for bound in bounds for move in _rivals(bound) if move[0] is not var]
+        owners = tuple(bound.clause or bound.constraint for bound in bounds)
+        inputs = tuple(dict.fromkeys(other for other, _ in rivals))
+        self.used.update(owners)
+        self.found[var] = Definition(owners[0], (var,), inputs, kind, owners, tuple(bounds), way)
+        return [(other, -threat) for other, threat in rivals]
+
+    def follow_objective(self, wave: list[Move], policy: Policy) -> None:
+        pushed: set[Move] = set()
+        direct = True
+        while wave:
+            leaves = []
+            for var, way in wave:  # grows while it is read
+                if (var, way) not in pushed:
+                    pushed.add((var, way))
+                    if (definition := self.analysis.defined_by.get(var)) is None:
+                        leaves.append((var, way))
+                    else:
+                        wave += [
+                            (x, way * s) for x, s in _slopes(definition) if s and isinstance(x, Var)
+                        ]
+            wave = []
+            for var, way in leaves:
+                # Where several variables share the room, as in a knapsack, search must divide it.
+                bounds = self.usable(var, way, lambda move: move in pushed and self.free(move[0]))
+                plain = [bound for bound in bounds if bound.clause is None]
+                if bounds and self.is_whole(var, way, bounds):
+                    wave += self.define(var, way, bounds, "bound")
+                elif is_binary(var):
+                    continue
+                elif direct and policy.lift and len(bounds) >= _LIFTED_BOUNDS:
+                    wave += self.define(var, way, bounds, "lift")
+                elif policy.precedences and plain:
+                    wave += self.define(var, way, plain, "lift")
+            direct = False
+
+    def settle_switch(self, var: Var) -> None:
+        """A Boolean that is wanted one way, and held back only by what the others decide."""
+        for way in (1, -1):
+            if self.analysis.bounds.get((var, -way)) or (var, -way) in self.analysis.barred:
+                bounds = self.usable(
+                    var, way, lambda move: is_binary(move[0]) and self.free(move[0])
+                )
+                if bounds and self.is_whole(var, way, bounds):
+                    self.define(var, way, bounds, "bound")
+
+
 def tightened(
-    model: Model, order: list[Definition], others: list[Constraint], free: Callable[[Var], bool]
+    model: Model,
+    policy: Policy,
+    order: list[Definition],
+    others: list[Constraint],
+    free: Callable[[Var], bool],
 ) -> list[Definition]:
     """Definitions for the free variables that the objective pushes against inequalities, and for
     Booleans that only switch constraints on. `others` are the constraints that define nothing."""
     if not any(constraint.name in ("int_lin_le", "bool_clause") for constraint in others):
         return []
-    analysis = _Analysis(model, order, others)
-    found: dict[Var, Definition] = {}
-    used: set[Constraint] = set()
-    pushed: set[Move] = set()
-
-    def tighten(var: Var, way: int, competes: Callable[[Move], bool]) -> list[Move]:
-        bounds = analysis.bounds.get((var, way))
-        if not bounds or (var, way) in analysis.barred or var in found or not free(var):
-            return []
-        limit = var.domain.lo if way < 0 else var.domain.hi
-        owners = {bound.clause or bound.constraint for bound in bounds}
-        if var.domain.has_holes or len(owners) < len(bounds) or not used.isdisjoint(owners):
-            return []
-        rivals = []
-        for bound in bounds:
-            moves = _rivals(bound)
-            others = [move for move in moves if move[0] is not var]
-            if len(others) != len(moves) - 1 or any(map(competes, others)):
-                return []
-            rivals += others
-        if abs(limit) > 1 << 60 and any(bound.clause for bound in bounds):
-            return []  # with every bound switched off, it would have nowhere to stop
-        used.update(owners)
-        inputs = tuple(dict.fromkeys(other for other, _ in rivals))
-        found[var] = Definition(bounds[0].constraint, (var,), inputs, "bound", tuple(bounds), way)
-        return [(other, -threat) for other, threat in rivals]
-
-    wave: list[Move] = []
+    tightener = _Tightener(_Analysis(model, order, others), free)
     if isinstance(model.objective, Var):
-        wave = [(model.objective, -1 if model.sense == "minimize" else 1)]
-    while wave:
-        leaves = []
-        for var, way in wave:  # grows while it is read
-            if (var, way) not in pushed:
-                pushed.add((var, way))
-                if (definition := analysis.defined_by.get(var)) is None:
-                    leaves.append((var, way))
-                else:
-                    wave += [
-                        (x, way * s) for x, s in _slopes(definition) if s and isinstance(x, Var)
-                    ]
-        # Where several variables share the room, as in a knapsack, the search must divide it.
-        wave = [
-            move
-            for var, way in leaves
-            for move in tighten(var, way, lambda move: move in pushed and free(move[0]))
-        ]
+        way = -1 if model.sense == "minimize" else 1
+        tightener.follow_objective([(model.objective, way)], policy)
     decisions = set(model.decisions)
     for var in model.variables:
-        if is_binary(var) and var not in decisions:
-            for way in (1, -1):
-                if (var, -way) in analysis.bounds or (var, -way) in analysis.barred:
-                    tighten(var, way, lambda move: is_binary(move[0]) and free(move[0]))
-    return list(found.values())
+        if is_binary(var) and var not in decisions and free(var):
+            tightener.settle_switch(var)
+    return list(tightener.found.values())

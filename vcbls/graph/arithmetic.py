@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+from vcbls.classify import Definition
 from vcbls.classify.structure import domain_of, is_binary
 from vcbls.flatzinc.domain import Domain
 from vcbls.flatzinc.model import Term
@@ -125,6 +126,17 @@ def constant_element(cx: Context, index: Term, array: tuple[int, ...], y: Term) 
     domain = domain_of(index)
     value = cx.nodes.lookup(cx.value(index).shifted(-domain.lo), _selectable(domain, array))
     return Meaning(results=[(y, value)])
+
+
+def solved_element(cx: Context, definition: Definition) -> Meaning:
+    index, array, y = definition.constraint.args
+    if definition.outputs[0] is y:
+        return constant_element(cx, index, array, y)
+    places = {array[place - 1]: place for place in index.domain}
+    entries = Domain.of(places)
+    table = [places.get(entry, index.domain.lo) for entry in range(entries.lo, entries.hi + 1)]
+    value = cx.nodes.lookup(cx.value(y).shifted(-entries.lo), table)
+    return Meaning([cx.within(y, entries, ordered=False)], [(index, value)])
 
 
 def element(cx: Context, index: Term, array: tuple[Term, ...], y: Term) -> Meaning:

@@ -37,7 +37,7 @@ class Context:
         self.formulas: list[Formula | None] = [None] * len(model.variables)
         self.rows: dict[int, tuple[int, Source]] = {}  # node -> its sign and source
         self.encoders: dict[int, Encoder] = {}  # for the inputs that are not variables
-        self.wishes: dict[Var, int] = {}  # the inputs that a decoder repairs into these variables
+        self.wishes: dict[Var, int] = {}  # inputs that a definition turns into these variables
         self.exact = True
         self._ranges: dict[Terms, tuple[Test, Source]] = {}
 

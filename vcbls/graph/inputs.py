@@ -110,5 +110,5 @@ class Inputs:
             self.groups.append(Group(Keeps.NOTHING, tuple([self.add(var) for var in members])))
 
     def adopt_since(self, first: int) -> None:
-        """Groups the inputs that a decoder has made."""
+        """Groups the inputs that a definition has made."""
         self.groups.append(Group(Keeps.NOTHING, tuple(range(first, len(self.cx.nodes.domains)))))

@@ -1,13 +1,13 @@
-"""Linear constraints, clauses, and the variables that sit at the bound of some of them."""
+"""Linear constraints, clauses and parity."""
 
 from __future__ import annotations
 
 from vcbls.classify import Definition
-from vcbls.classify.structure import Bound, is_binary, variables_in
+from vcbls.classify.structure import is_binary, is_negation, variables_in
 from vcbls.flatzinc.domain import INF, Domain
-from vcbls.flatzinc.model import Constraint, Term, Var
+from vcbls.flatzinc.model import Term, Var
 from vcbls.graph.context import Context, Meaning
-from vcbls.graph.graph import WIDE_LIMIT, Op
+from vcbls.graph.graph import Op
 from vcbls.graph.logic import Formula, at_most, exactly, negation
 from vcbls.graph.nodes import Expr, total, weighted
 
@@ -42,12 +42,12 @@ def member(cx: Context, x: Term, values: Domain) -> Meaning:
     return Meaning([cx.within(x, values, ordered=False)])
 
 
-def _literals(cx: Context, positive: Vars, negative: Vars) -> list[Formula]:
+def literals(cx: Context, positive: Vars, negative: Vars) -> list[Formula]:
     return [cx.formula(x) for x in positive] + [negation(cx.formula(x)) for x in negative]
 
 
 def clause(cx: Context, positive: Vars, negative: Vars) -> Meaning:
-    return Meaning([cx.logic.any_of(_literals(cx, positive, negative))])
+    return Meaning([cx.logic.any_of(literals(cx, positive, negative))])
 
 
 def conjunction(cx: Context, xs: Vars, flag: Term) -> Meaning:
@@ -72,13 +72,13 @@ def solved_parity(cx: Context, definition: Definition) -> Meaning:
     return Meaning(results=[(var, negation(_odd(cx, others)))])
 
 
-def _isolate(cx: Context, var: Var, coefs: Coefs, xs: Vars, c: int) -> tuple[int, Expr]:
+def isolate(cx: Context, var: Var, coefs: Coefs, xs: Vars, c: int) -> tuple[int, Expr]:
     """The coefficient of `var`, and c minus the other terms."""
     rest = [(-coef, cx.value(x)) for coef, x in zip(coefs, xs, strict=True) if x is not var]
     return coefs[xs.index(var)], weighted(rest, c)
 
 
-def _floor_divide(cx: Context, dividend: Expr, divisor: int) -> Expr:
+def floor_divide(cx: Context, dividend: Expr, divisor: int) -> Expr:
     if divisor == 1:
         return dividend
     lo, hi = (end // divisor for end in cx.nodes.bounds(dividend))
@@ -89,54 +89,12 @@ def _floor_divide(cx: Context, dividend: Expr, divisor: int) -> Expr:
 def solved_linear(cx: Context, definition: Definition) -> Meaning:
     (var,) = definition.outputs
     coefs, xs, c = definition.constraint.args
-    if coefs in ((1, 1), (-1, -1)) and c == coefs[0] and all(map(is_binary, xs)):
+    if is_negation(coefs, xs, c):
         return Meaning(results=[(var, negation(cx.formula(definition.inputs[0])))])
-    coef, rest = _isolate(cx, var, coefs, xs, c)
+    coef, rest = isolate(cx, var, coefs, xs, c)
     rest = rest if coef > 0 else rest.scaled(-1)
     if abs(coef) == 1:
         return Meaning(results=[(var, rest)])
     rest = cx.nodes.compact(rest)
-    value = _floor_divide(cx, rest, abs(coef))
+    value = floor_divide(cx, rest, abs(coef))
     return Meaning([cx.logic.equal(value.scaled(abs(coef)), rest)], [(var, value)])
-
-
-def _without(cx: Context, constraint: Constraint, var: Var) -> Formula:
-    """The other literals of a clause."""
-    sides = (tuple(x for x in side if x is not var) for side in constraint.args)
-    return cx.logic.any_of(_literals(cx, *sides))
-
-
-def _room(cx: Context, var: Var, bound: Bound) -> Expr:
-    """The most that the inequality lets `direction * var` be."""
-    coefs, xs, c, *flag = bound.constraint.args
-    if bound.clause is not None and flag[0] in bound.clause.args[1]:
-        coefs, c = tuple(-coef for coef in coefs), -c - 1
-    coef, rest = _isolate(cx, var, coefs, xs, c)
-    return _floor_divide(cx, rest, abs(coef))
-
-
-def tightest(cx: Context, definition: Definition) -> Meaning:
-    """A variable as far in its direction as its bounds allow, and a condition for each bound:
-    that it leaves room for some value of the domain."""
-    (var,), way, logic = definition.outputs, definition.direction, cx.logic
-    near, far = sorted((way * var.domain.lo, way * var.domain.hi))
-    conditions, rooms, permits = [], [], []
-    for bound in definition.bounds:
-        if bound.constraint.name == "bool_clause":
-            permits.append(_without(cx, bound.constraint, var))
-            continue
-        room = _room(cx, var, bound)
-        escapes = [_without(cx, bound.clause, bound.constraint.args[-1])] if bound.clause else []
-        conditions.append(logic.any_of([*escapes, logic.less_equal(Expr((), near), room)]))
-        if is_binary(var):
-            permits.append(logic.any_of([*escapes, logic.less_equal(Expr((), far), room)]))
-            continue
-        for escape in escapes:
-            lift = max(far - cx.nodes.bounds(room)[0], 0)
-            room = weighted(((1, room), (lift, logic.truth(escape))))
-        rooms.append(room)
-    if is_binary(var):
-        allowed = logic.all_of(permits)
-        return Meaning(conditions, [(var, allowed if way > 0 else negation(allowed))])
-    limit = [Expr((), far)] if far < WIDE_LIMIT else []
-    return Meaning(conditions, [(var, cx.nodes.minimum(rooms + limit).scaled(way))])

@@ -14,14 +14,16 @@ from vcbls.errors import VcblsError
 from vcbls.flatzinc.domain import INF, Domain
 from vcbls.flatzinc.model import Constraint, Model, Term, Var
 from vcbls.graph.context import Context, Source
+from vcbls.graph.draft import Draft
 from vcbls.graph.evaluate import evaluate
 from vcbls.graph.graph import Graph
+from vcbls.graph.histograms import merge_counts, merge_tests
 from vcbls.graph.inputs import HUGE, Inputs, guessed_radius, needs_guess
 from vcbls.graph.logic import Formula, Gate, at_least, at_most
 from vcbls.graph.meanings import meaning_of, meaning_of_definition
 from vcbls.graph.nodes import LINEAR, Expr, Node, TooWide, weighted
 from vcbls.graph.pack import pack
-from vcbls.graph.rewrite import Draft, optimise
+from vcbls.graph.rewrite import fuse, inline, tabulate
 from vcbls.presolve.simplified import collector_paused
 
 _BLOWN_UP = 1 << 22  # a defined variable that may stray this far out of its domain is clamped
@@ -43,7 +45,8 @@ class _Lowering:
         cx, structure = self.cx, self.structure
         for found in structure.implicit:
             self.inputs.add_implicit(found)
-        self.inputs.add_independent(self.model, structure.independent)
+        self.inputs.add_independent(self.model, structure.independent + _lifted(structure))
+        cx.wishes.update((var, self.inputs.input_of.pop(var)) for var in _lifted(structure))
         for constraint in self.soft:
             if constraint.name == "bool_clause":
                 self.readers.update(constraint.args[0] + constraint.args[1])
@@ -70,7 +73,7 @@ class _Lowering:
         self.at = definition.outputs[0]
         inputs_before = len(cx.nodes.domains)
         conditions, results = meaning_of_definition(cx, definition)
-        if definition.kind == "decoder":
+        if len(cx.nodes.domains) > inputs_before:
             self.inputs.adopt_since(inputs_before)
         for condition in conditions:
             cx.require(condition, constraint)
@@ -134,6 +137,10 @@ class _Lowering:
         )
 
 
+def _lifted(structure: Structure) -> list[Var]:
+    return [d.outputs[0] for d in structure.definitions if d.kind == "lift"]
+
+
 def _relaxed(domain: Domain, possible: Domain) -> Domain:
     """The domain, with every gap filled that holds no possible value."""
     if possible is domain or (
@@ -165,7 +172,8 @@ class Lowered:
                 pinned.update(node for node, _ in value.terms)
         self._values = list(cx.values)  # decoding adds more, which the graph lacks
         draft = Draft(cx.nodes, pinned, lowering.objective)
-        optimise(draft)
+        for rewrite in (inline, merge_counts, tabulate, merge_tests, inline, fuse):
+            rewrite(draft)
         signs = {node: sign for node, (sign, _) in cx.rows.items()}
         self.graph, self._place = pack(draft, self._groups, signs)
         self.row_source: dict[int, Source] = {
@@ -220,7 +228,7 @@ class Lowered:
 @collector_paused()
 def lower(model: Model, structure: Structure, everything: bool = False) -> Lowered:
     """With `everything`, each variable has an `expression`, even if no row depends on it."""
-    guessing = any(needs_guess(var.domain) for var in structure.independent)
+    guessing = any(needs_guess(var.domain) for var in structure.independent + _lifted(structure))
     radius = guessed_radius(model) if guessing else 0
     narrow_all = False
     while True:

@@ -13,6 +13,7 @@ from vcbls.graph import (
     linear,
     ordering,
     permutations,
+    piecewise,
     scheduling,
 )
 from vcbls.graph.context import Context, Meaning
@@ -61,6 +62,7 @@ _MEANINGS: dict[str, Callable[..., Meaning]] = {
 _SOLVED: dict[str, Callable[[Context, Definition], Meaning]] = {
     "int_lin_eq": linear.solved_linear,
     "array_bool_xor": linear.solved_parity,
+    "array_int_element": arithmetic.solved_element,
     "vcbls_inverse": permutations.solved_inverse,
     "vcbls_table": extensional.solved_table,
     "vcbls_regular": extensional.solved_regular,
@@ -78,7 +80,9 @@ def meaning_of(cx: Context, constraint: Constraint) -> Meaning:
 
 
 def meaning_of_definition(cx: Context, definition: Definition) -> Meaning:
-    if definition.kind == "bound":
-        return linear.tightest(cx, definition)
+    if definition.bounds:
+        return piecewise.tightest(cx, definition)
+    if definition.cases:
+        return piecewise.by_cases(cx, definition)
     solve = _SOLVED.get(definition.constraint.name)
     return meaning_of(cx, definition.constraint) if solve is None else solve(cx, definition)

@@ -79,6 +79,21 @@ class TooWide(Exception):
     """A value may pass `WIDE_LIMIT`. The caller knows which variable to name."""
 
 
+def bounds(nodes: list[Node], expr: Expr) -> tuple[int, int]:
+    lo = hi = expr.const
+    for number, coef in expr.terms:
+        node = nodes[number]
+        if coef > 0:
+            lo += coef * node.floor
+            hi += coef * node.ceiling
+        else:
+            lo += coef * node.ceiling
+            hi += coef * node.floor
+    if lo < -WIDE_LIMIT or hi > WIDE_LIMIT:
+        raise TooWide
+    return lo, hi
+
+
 class Nodes:
     """The nodes made so far. Each comes after those that it reads."""
 
@@ -125,19 +140,7 @@ class Nodes:
         return Expr(((self.append(node), 1),))
 
     def bounds(self, expr: Expr) -> tuple[int, int]:
-        nodes = self.nodes
-        lo = hi = expr.const
-        for number, coef in expr.terms:
-            node = nodes[number]
-            if coef > 0:
-                lo += coef * node.floor
-                hi += coef * node.ceiling
-            else:
-                lo += coef * node.ceiling
-                hi += coef * node.floor
-        if lo < -WIDE_LIMIT or hi > WIDE_LIMIT:
-            raise TooWide
-        return lo, hi
+        return bounds(self.nodes, expr)
 
     def node_of(self, expr: Expr) -> int:
         """A node with the value of `expr`."""
@@ -245,7 +248,9 @@ class Nodes:
             signed.append((self.node_of(arg), sign))
         lo, hi = (max(ends) // scale for ends in zip(*map(self.bounds, parts), strict=True))
         args, signs = zip(*sorted(signed), strict=True)
-        return self.add(Node(Op.MAX, (), 0, lo, hi, args=args, detail=signs)).scaled(scale, shift)
+        bias, shift = divmod(shift, scale)  # left outside, offsets would pile up along a chain
+        node = Node(Op.MAX, (), bias, lo + bias, hi + bias, args=args, detail=signs)
+        return self.add(node).scaled(scale, shift)
 
     def element(self, index: Expr, entries: Sequence[Expr]) -> Expr:
         """entries[clamp(index)]"""

@@ -2,44 +2,15 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+
 import numpy as np
 
-from vcbls.graph.graph import NO_FOLD, Op
-from vcbls.graph.nodes import BIN, INPUT, LINEAR, Expr, Node, Nodes, Terms, weighted
+from vcbls.graph.draft import Draft
+from vcbls.graph.graph import NO_FOLD, Ints, Op
+from vcbls.graph.nodes import BIN, INPUT, LINEAR, Expr, Node, Terms, weighted
 
-
-class Draft:
-    """The nodes that some pinned ones depend on, as a copy that may be rewritten."""
-
-    def __init__(self, source: Nodes, pinned: set[int], objective: int = -1) -> None:
-        self.objective = objective  # stays LINEAR
-        self.source = source
-        self.nodes = list(source.nodes)
-        self.pinned = pinned
-        self.order = list(range(len(self.nodes)))  # the live nodes; each after those that it reads
-        self.uses: list[int] = []  # [nodes] readers, plus two if it is pinned
-        self.sweep()
-
-    def sweep(self) -> None:
-        """Drops the nodes that nothing reads, apart from inputs, and counts readers."""
-        nodes = self.nodes
-        uses = self.uses = [0] * len(nodes)
-        for number in self.pinned:
-            uses[number] = 2
-        live = []
-        for number in reversed(self.order):
-            node = nodes[number]
-            if uses[number] or node.op == INPUT:
-                live.append(number)
-                for term, _ in node.terms:
-                    uses[term] += 1
-                for arg in node.args:
-                    uses[arg] += 1
-        self.order = live[::-1]
-
-    def append(self, node: Node) -> int:
-        self.nodes.append(node)
-        return len(self.nodes) - 1
+_TABULATED = 1 << 10  # the widest range of a node whose functions are merged into a table
 
 
 def inline(draft: Draft) -> None:
@@ -100,7 +71,10 @@ def _merged(draft: Draft, outer: Node, term: int, coef: int) -> Node | None:
     inner = draft.nodes[term]
     rest: Terms = tuple(pair for pair in outer.terms if pair[0] != term)
     if inner.op == Op.LOOKUP:
-        return None if rest else _composed(draft, outer, inner, coef)
+        if rest:
+            return None
+        table = _applied(draft, outer, draft.source.tables[inner.detail])
+        return _lookup(draft, inner.terms, inner.bias, table)
     if outer.op != LINEAR:
         return None
     added = Expr(rest, outer.bias)
@@ -121,16 +95,44 @@ def _merged(draft: Draft, outer: Node, term: int, coef: int) -> Node | None:
     )
 
 
-def _composed(draft: Draft, outer: Node, inner: Node, coef: int) -> Node:
-    tables = draft.source.tables
-    raw = tables[inner.detail] * coef + outer.bias
-    if outer.op == Op.LOOKUP:
-        raw = tables[outer.detail].take(raw, mode="clip")
-    table = np.clip(np.maximum(raw, outer.fold - raw), outer.floor, outer.ceiling)
-    floor, ceiling = int(table.min()), int(table.max())
-    return inner._replace(floor=floor, ceiling=ceiling, detail=draft.source.table_number(table))
+def _applied(draft: Draft, node: Node, values: Ints) -> Ints:
+    """A LINEAR or LOOKUP node with one term, on each of these values of that term."""
+    raw = values * node.terms[0][1] + node.bias
+    if node.op == Op.LOOKUP:
+        raw = draft.source.tables[node.detail].take(raw, mode="clip")
+    return np.minimum(np.maximum(np.maximum(raw, node.fold - raw), node.floor), node.ceiling)
 
 
-def optimise(draft: Draft) -> None:
-    inline(draft)
-    fuse(draft)
+def _lookup(draft: Draft, terms: Terms, bias: int, table: Ints) -> Node:
+    number = draft.source.table_number(table)
+    return Node(Op.LOOKUP, terms, bias, int(table.min()), int(table.max()), detail=number)
+
+
+def tabulate(draft: Draft) -> None:
+    """Makes one LOOKUP of the terms of a sum that are functions of the same small node."""
+    nodes, uses = draft.nodes, draft.uses
+    changed = False
+    for number in draft.order:
+        node = nodes[number]
+        if len(node.terms) < 2:
+            continue
+        functions = None
+        for term, coef in node.terms:
+            if uses[term] == 1 and len(nodes[term].terms) == 1 and 0 <= nodes[term].op <= Op.LOOKUP:
+                functions = functions or defaultdict(list)
+                functions[nodes[term].terms[0][0]].append((term, coef))
+        if functions is None:
+            continue
+        coefs = dict(node.terms)
+        for source, parts in functions.items():
+            lo, hi = nodes[source].floor, nodes[source].ceiling
+            if len(parts) > 1 and hi - lo < _TABULATED:
+                values = np.arange(lo, hi + 1)
+                table = values * coefs.pop(source, 0)
+                for term, _ in parts:
+                    table += coefs.pop(term) * _applied(draft, nodes[term], values)
+                coefs[draft.insert(_lookup(draft, ((source, 1),), -lo, table), number)] = 1
+                changed = True
+        nodes[number] = node._replace(terms=tuple(coefs.items()))
+    if changed:
+        draft.sweep()

@@ -44,31 +44,34 @@ def _precedes(cx: Context, a: _Extent, b: _Extent) -> Formula:
     return FALSE if a.earliest_end > b.latest_start else cx.logic.less_equal(a.end, b.start)
 
 
-def _separated(cx: Context, axes: list[tuple[Terms, Terms]], strict: bool) -> list[Formula]:
-    """For each pair, that one comes before the other along some axis."""
+def _separated(
+    cx: Context, axes: list[tuple[Terms, Terms]], excuses: list[list[Formula]]
+) -> list[Formula]:
+    """For each pair, that one comes before the other along some axis, or has an excuse."""
     count = len(axes[0][0])
     cx.nodes.reserve(count * count // 2)
     boxes = [[_extent(cx, starts[k], sizes[k]) for starts, sizes in axes] for k in range(count)]
-    empty = [
-        [] if strict else [cx.within(sizes[k], exactly(0), False) for _, sizes in axes]
-        for k in range(count)
-    ]
     pairs = []
     for i, j in combinations(range(count), 2):
-        ways = empty[i] + empty[j]
+        ways = excuses[i] + excuses[j]
         for a, b in zip(boxes[i], boxes[j], strict=True):
             ways += (_precedes(cx, a, b), _precedes(cx, b, a))
         pairs.append(cx.logic.any_of(ways))
     return pairs
 
 
+def _empty(cx: Context, sizes: list[Terms], strict: bool) -> list[list[Formula]]:
+    boxes = zip(*sizes, strict=True)
+    return [[] if strict else [cx.within(side, exactly(0), False) for side in box] for box in boxes]
+
+
 def _disjunctive(cx: Context, starts: Terms, durations: Terms, strict: bool) -> Meaning:
     natural = [cx.within(duration, at_least(0)) for duration in durations]
-    return Meaning(natural + _separated(cx, [(starts, durations)], strict))
+    return Meaning(natural + _separated(cx, [(starts, durations)], _empty(cx, [durations], strict)))
 
 
 def _diffn(cx: Context, x: Terms, y: Terms, dx: Terms, dy: Terms, strict: bool) -> Meaning:
-    return Meaning(_separated(cx, [(x, dx), (y, dy)], strict))
+    return Meaning(_separated(cx, [(x, dx), (y, dy)], _empty(cx, [dx, dy], strict)))
 
 
 disjunctive = partial(_disjunctive, strict=False)
@@ -98,11 +101,34 @@ def cumulative(
     if horizon <= SHORT_HORIZON or (horizon <= pairs and work <= pairs):
         items = [(task.start, demand, task.length) for task, demand in tasks]
         loads = cx.nodes.histogram(items, first, horizon)
+    elif _exclusive(demands, capacity):
+        return Meaning(conditions + _one_at_a_time(cx, starts, durations, demands, capacity))
     else:
         cx.nodes.reserve(pairs)
         loads = [_load_at_start(cx, task, tasks) for task, _ in tasks]
     limit = cx.value(capacity)
     return Meaning(conditions + [cx.logic.less_equal(load, limit) for load in loads])
+
+
+def _exclusive(demands: Terms, capacity: Term) -> bool:
+    """Whether any two tasks that use the resource at all would overload it."""
+    least = sorted(max(d.lo, 1) for d in map(domain_of, demands) if d.hi > 0)
+    return len(least) > 1 and least[0] + least[1] > domain_of(capacity).hi
+
+
+def _one_at_a_time(
+    cx: Context, starts: Terms, durations: Terms, demands: Terms, capacity: Term
+) -> list[Formula]:
+    logic = cx.logic
+    idle = [
+        [cx.within(duration, at_most(0)), cx.within(demand, at_most(0))]
+        for duration, demand in zip(durations, demands, strict=True)
+    ]
+    fits = [
+        logic.any_of((ways[0], logic.less_equal(cx.value(demand), cx.value(capacity))))
+        for ways, demand in zip(idle, demands, strict=True)
+    ]
+    return fits + _separated(cx, [(starts, durations)], idle)
 
 
 def _load_at_start(cx: Context, task: _Extent, tasks: list[tuple[_Extent, Expr]]) -> Expr:
