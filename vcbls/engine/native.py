@@ -43,6 +43,7 @@ _OPTIONS = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,while-loop-invariant-code-motion",
 }
 _compiling = threading.Lock()
+_kernels: dict[Path, Any] = {}
 
 
 class Arena:
@@ -74,8 +75,17 @@ class Arena:
 
 def kernel_for(program: Program, arena: Arena, *static: Any) -> Any:
     """The compiled program. It depends on the arena's type and size alone, not on the model."""
-    with _compiling:
-        return _load_or_compile(program, arena.dtype, arena.size, static)
+    path = _path(program, arena.dtype, arena.size, static)
+    if path not in _kernels:
+        with _compiling:
+            if path not in _kernels:
+                _kernels[path] = _load_or_compile(program, arena.dtype, arena.size, static)
+    return _kernels[path]
+
+
+def is_cached(program: Program, arena: Arena, *static: Any) -> bool:
+    path = _path(program, arena.dtype, arena.size, static)
+    return path in _kernels or os.path.exists(path)
 
 
 def lower(program: Program, dtype: np.dtype[Any], size: int, static: tuple[Any, ...]) -> Any:
@@ -92,15 +102,18 @@ def cache_folder() -> Path:
     return Path(os.environ.get("VCBLS_CACHE") or platformdirs.user_cache_dir("vcbls"))
 
 
-@functools.cache
+def _path(program: Program, dtype: np.dtype[Any], size: int, static: tuple[Any, ...]) -> Path:
+    key = repr((CACHE_FORMAT, _build(), program.__module__, program.__name__, dtype, size, static))
+    return cache_folder() / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.kernel"
+
+
 def _load_or_compile(
     program: Program, dtype: np.dtype[Any], size: int, static: tuple[Any, ...]
 ) -> Any:
     # JAX's own persistent cache is keyed on the lowered program, so a hit would still pay for
     # tracing, and it is a setting of the whole process.
     client, devices = _cpu().client, jaxlib.xla_client.DeviceList((_cpu(),))
-    key = repr((CACHE_FORMAT, _build(), program.__module__, program.__name__, dtype, size, static))
-    path = cache_folder() / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.kernel"
+    path = _path(program, dtype, size, static)
     with contextlib.suppress(OSError, jax.errors.JaxRuntimeError):
         stored = path.read_bytes()
         if stored[:32] == hashlib.sha256(stored[32:]).digest():

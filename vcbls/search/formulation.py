@@ -11,15 +11,15 @@ from vcbls.classify import Structure
 from vcbls.flatzinc.model import Constraint, Model, Value, Var
 from vcbls.graph import lower
 from vcbls.graph.graph import Ints
-from vcbls.graph.starts import start
+from vcbls.graph.starts import Style, start
 from vcbls.presolve import Simplified
 
 
 class Formulation:
     """Assignments go in and out as values of the original model, which all formulations share."""
 
-    def __init__(self, original: Model, simplified: Simplified, structure: Structure) -> None:
-        self.original, self.simplified, self.structure = original, simplified, structure
+    def __init__(self, simplified: Simplified, structure: Structure) -> None:
+        self.simplified, self.structure = simplified, structure
         self.lowered = lower(simplified.model, structure)
         self.graph = self.lowered.graph
 
@@ -35,15 +35,15 @@ class Formulation:
         self,
         rng: np.random.Generator,
         near: Mapping[Var, Value] | None = None,
-        style: str = "random",
+        style: Style = "random",
     ) -> Ints:
         """[inputs] a valid start that keeps what it can of an assignment to the original model."""
         return self.start_near(rng, self.simplified.project(dict(near or {})), style)
 
-    def start_near(self, rng: np.random.Generator, near: Mapping[Var, int], style: str) -> Ints:
+    def start_near(self, rng: np.random.Generator, near: Mapping[Var, int], style: Style) -> Ints:
         """The same from an assignment to the simplified model."""
         prefer = self.lowered.encode(near) if near else {}
-        return start(self.graph, rng, prefer, style)  # type: ignore[arg-type]
+        return start(self.graph, rng, prefer, style)
 
     def sources(self, violations: Ints) -> list[tuple[Constraint | Var, int]]:
         """The violated constraints and domains, worst first, from the violations [rows]."""

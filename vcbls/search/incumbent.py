@@ -7,8 +7,10 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+
+import numpy as np
 
 from vcbls.check import Checker
 from vcbls.flatzinc.model import Model, Value, Var
@@ -33,12 +35,17 @@ class Incumbent:
         self._lock = threading.RLock()
         self._started = time.monotonic()
         self._delivered = self._delivery_time = 0.0
-        self._finished = False
+        self._finished = self._failed = False
+        self.searching_since: float | None = None  # if set, `count` keeps the solve time too
 
     @property
     def target(self) -> int | None:
         """The greatest cost that would be an improvement."""
         return self.cost - 1 if self.optimising and self.cost is not None else None
+
+    @property
+    def warm_start(self) -> dict[Var, Value]:
+        return self.options.start or self.model.warm_start
 
     def best(self) -> list[Value] | None:
         self.flush()
@@ -55,7 +62,7 @@ class Incumbent:
         return 1 << 62 if limit is None else limit - self.progress.iterations
 
     def over(self) -> bool:
-        ended = self._finished or self.progress.stop.is_set()
+        ended = self._finished or self._failed or self.progress.stop.is_set()
         return ended or self.time_left() <= 0 or self.steps_left() <= 0
 
     def count(self, iterations: int = 0, moves: int = 0, restarts: int = 0) -> None:
@@ -63,6 +70,28 @@ class Incumbent:
             self.progress.iterations += iterations
             self.progress.moves += moves
             self.progress.restarts += restarts
+            if self.searching_since is not None:
+                self.progress.solve_time = time.monotonic() - self.searching_since
+
+    def together(self, workers: Sequence[Callable[[], None]]) -> None:
+        """Runs each in a thread; kernels release the interpreter. A failure stops them all."""
+        failures: list[BaseException] = []
+
+        def guarded(worker: Callable[[], None]) -> None:
+            try:
+                worker()
+            except BaseException as failure:
+                failures.append(failure)
+                self._failed = True
+
+        threads = [threading.Thread(target=guarded, args=(w,), daemon=True) for w in workers[1:]]
+        for thread in threads:
+            thread.start()
+        guarded(workers[0])
+        for thread in threads:
+            thread.join()
+        if failures:
+            raise failures[0]
 
     def offer(self, formulation: Formulation, inputs: Ints, cost: int) -> bool:
         """Takes a state with no violated row, and says whether it is the best so far."""
@@ -126,6 +155,15 @@ class Incumbent:
             found = "optimal" if self.optimising else "all"
             self.progress.status = "unsatisfiable" if self._best is None else found  # type: ignore[assignment]
             self._finished = True
+
+    def settle(self, formulation: Formulation) -> None:
+        """Ends the run on a formulation with no inputs, whose one state is the answer or none."""
+        values = formulation.values(np.zeros(0, np.int64))
+        if self._checker.accepts(values):
+            self.offer_values(lambda: values, self.cost_of(values))
+        if formulation.lowered.exact:
+            self.exhausted()
+        self._finished = True
 
     def cost_of(self, values: list[Value]) -> int:
         objective = self.model.objective

@@ -1,40 +1,40 @@
-"""The default search."""
+"""The default search: workers that run episodes of many members, and share what they find."""
 
 from __future__ import annotations
 
-import numpy as np
+import random
+import time
 
-from vcbls.classify import Policy, classify
-from vcbls.engine.layout import Register
+from vcbls.classify import Policy
 from vcbls.presolve import Simplified
-from vcbls.search.formulation import Formulation
 from vcbls.search.incumbent import Incumbent
 from vcbls.search.members import Member
+from vcbls.search.pool import Pool
+from vcbls.search.preparation import Preparation
 from vcbls.search.run import timed
-from vcbls.search.walk import Walk
-from vcbls.search.walker import Walker
 
 
 def search(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None:
     options, progress = incumbent.options, incumbent.progress
-    rng = np.random.default_rng(options.seed)
+    preparation = Preparation(simplified, policy, incumbent)
     with timed(progress, "building", "init_time"):
-        form = Formulation(incumbent.model, simplified, classify(simplified.model, policy))
-        incumbent.prove(form.proved_bound)
-        inputs = form.start(rng, options.start or incumbent.model.warm_start)
-        walker = Walker(form.graph, inputs, options.plan == "dense")
+        if not incumbent.warm_start:
+            preparation.open(random.Random(options.seed))
+        if incumbent.over():
+            return
+        _, formulation = preparation.formulation(Member())
+    if not formulation.graph.inputs:
+        incumbent.settle(formulation)
+    if incumbent.over():
+        return
+    with timed(progress, "compiling", "jit_time"):
+        from vcbls.search.episodes import Worker  # the first to need JAX
+    pool = Pool()
+    workers = [Worker(preparation, pool, number) for number in range(options.workers)]
+    with timed(progress, "building", "init_time"):
+        walker = workers[0].walker(formulation)
     with timed(progress, "compiling", "jit_time"):
         walker.compile()
-    while not incumbent.over():
-        walker.restart(Member(chain=0.2), inputs, incumbent.target, int(rng.integers(1 << 31)))
-        for _ in range(50):
-            with timed(progress, "searching", "solve_time"):
-                saved = walker.run(1_000_000, incumbent.steps_left())
-                incumbent.count(walker[Walk.STEPS], walker[Walk.MOVES])
-                if saved and walker[Walk.FEWEST] == 0:
-                    incumbent.offer(form, walker.saved, walker[Walk.BOUND] + 1)
-                elif walker[Register.VIOLATED]:
-                    incumbent.note_violation(form, walker.violations())
-            if incumbent.over() or walker[Walk.DONE]:
-                break
-        inputs = form.start(rng)
+    progress.stage = "searching"
+    incumbent.searching_since = time.monotonic()
+    incumbent.together([worker.run for worker in workers])

@@ -47,6 +47,7 @@ class Walk(IntEnum):
     BOUND = auto()  # the objective is violated above this
     FEWEST = auto()  # the fewest violated rows that were saved
     SAVES = auto()
+    SAVED_COST = auto()
     DONE = auto()  # a solution was saved that cannot be bettered
     FOCUS = auto()
     ROOT = auto()  # the focus of the chain's first step
@@ -57,7 +58,6 @@ class Walk(IntEnum):
     LOG_END = auto()
     UNSAVED = auto()  # address of [inputs]: those that changed since the last save
     UNSAVED_END = auto()
-    COMMITS = auto()
 
 
 class Tracked(RealRegister):
@@ -156,7 +156,12 @@ def _propose(batch: Batch) -> None:
     m[Walk.ROOT] = jnp.where(chained, m[Walk.ROOT], focus)
     further = jnp.where(dice.chance(m, 0.5), jnp.maximum(excess, 1), m.largest >> 2)
     wanted = jnp.where(focus == objective, -further, -m[focus + Node.VALUE])
-    unfocused = ~chained & (focus == objective) & dice.chance(m, m[Setting.UNFOCUSED])
+    unfocused = (
+        (m[Register.INPUTS] > 0)
+        & ~chained
+        & (focus == objective)
+        & dice.chance(m, m[Setting.UNFOCUSED])
+    )
     tenure = m.word(dice.uniform(m) * 2 * m[Setting.TENURE])
     recent = pin(jnp.where(chained, m[Walk.CLOCK] - m[Walk.CHAIN_CLOCK], tenure))
     clock, luck = m[Walk.CLOCK], dice.uniform(m)
@@ -255,7 +260,6 @@ def _make(batch: Batch, lane: Array) -> None:
     m = batch.m
     clock, logging = m[Walk.CLOCK] + 1, m[Walk.DEPTH] > 0
     m[Walk.CLOCK] = clock
-    m[Walk.COMMITS] += 1
 
     def note(node: Array, change: Array) -> None:
         end, unsaved = m[Walk.LOG_END], m[Walk.UNSAVED_END]
@@ -299,6 +303,7 @@ def _save(m: Machine, solved: Array) -> None:
     m[Walk.SAVES] += 1
     value, _, floor = m.record(m[Register.OBJECTIVE] + Node.VALUE, 3)
     m[Walk.BOUND] = jnp.where(solved, value - 1, m[Walk.BOUND])
+    m[Walk.SAVED_COST] = value
     m[Walk.DONE] = solved & (value <= floor)
     m[Walk.DEPTH] = jnp.where(solved, 0, m[Walk.DEPTH])
 

@@ -7,20 +7,23 @@ from typing import Any
 import numpy as np
 
 from vcbls.engine.layout import MAX_WRITES, NODES, RECORD, Layout, Node, Register
-from vcbls.engine.native import Arena, kernel_for
+from vcbls.engine.native import Arena, is_cached, kernel_for
 from vcbls.graph.graph import Graph, Ints
 from vcbls.neighbourhoods.tables import GROUP_RECORD, Field, Kind, kinds, lay_groups
 from vcbls.search.members import Member
+from vcbls.search.protocol import Plan
 from vcbls.search.walk import LONGEST_CHAIN, Mark, Setting, Tracked, Walk, walk
 
+WORK_SECONDS = 2e-8
+"""About how long a unit of the engine's WORK takes. The search keeps time by it."""
 _KINDS = len(Kind) + 1
 _PRIOR = np.array([4, 1, 0.3, 0.5, 1, 1, 0.5, 0])  # [kinds] odds before anything is known
 
 
 class Walker:
-    def __init__(self, graph: Graph, inputs: Ints, dense: bool = False) -> None:
+    def __init__(self, graph: Graph, inputs: Ints, plan: Plan = "auto") -> None:
         layout = Layout(graph, inputs)
-        self.graph, self.dense = graph, dense
+        self.graph, self.dense = graph, plan == "dense"
         self._groups = lay_groups(layout) + GROUP_RECORD * np.arange(len(graph.groups))[:, None]
         self._inputs = layout.address[: graph.inputs]  # [inputs]
         self._rows = layout.address[layout.rows]  # [rows]
@@ -37,6 +40,13 @@ class Walker:
             allowed[kinds(graph, group)] = True
         self._work = np.zeros(self._allowed.shape)
         self._gains = np.zeros(self._allowed.shape)
+
+    @property
+    def compiled(self) -> bool:
+        return self.kernel is not None
+
+    def cached(self) -> bool:
+        return is_cached(walk, self.arena, self.dense)
 
     def compile(self) -> None:
         self.kernel = kernel_for(walk, self.arena, self.dense)
@@ -77,11 +87,12 @@ class Walker:
             floor = self.graph.floor[self.graph.objective]
             words[Walk.BOUND] = min(int(words[Walk.BOUND]), max(bound, floor - 1))
 
-    def run(self, work: int, steps: int = 1 << 30, cooled: float = 0) -> bool:
+    def run(self, seconds: float, steps: int = 1 << 30, cooled: float = 0) -> bool:
         """Walks on, and says whether a better state was saved. `cooled` goes from 0 to 1."""
         words, member = self.arena.words, self.member
         words[[Register.WORK, Walk.STEPS, Walk.MOVES, Walk.SAVES]] = 0
-        words[Walk.WORK_LIMIT], words[Walk.STEP_LIMIT] = work, min(steps, 1 << 30)
+        words[Walk.WORK_LIMIT] = int(seconds / WORK_SECONDS)
+        words[Walk.STEP_LIMIT] = min(steps, 1 << 30)
         if member.uphill:
             uphill = member.uphill * (member.uphill_end / member.uphill) ** cooled
             self.arena.set_real(Setting.UPHILL, uphill)
@@ -93,6 +104,16 @@ class Walker:
 
     def __getitem__(self, register: int) -> int:
         return int(self.arena.words[register])
+
+    @property
+    def violated(self) -> int:
+        """How many rows the saved state violates."""
+        return self[Walk.FEWEST]
+
+    @property
+    def cost(self) -> int:
+        """Of the saved state, if that is a solution."""
+        return self[Walk.SAVED_COST]
 
     @property
     def saved(self) -> Ints:

@@ -1,0 +1,148 @@
+"""One worker of the portfolio. It runs *episodes*: one member, from one start, for a while."""
+
+from __future__ import annotations
+
+import random
+from collections import OrderedDict
+
+import numpy as np
+
+from vcbls.engine.layout import Register
+from vcbls.flatzinc.model import Value, Var
+from vcbls.graph.graph import Ints
+from vcbls.search import members
+from vcbls.search.formulation import Formulation, by_variable
+from vcbls.search.members import Member
+from vcbls.search.pool import Pool, Result
+from vcbls.search.preparation import Preparation
+from vcbls.search.walk import Walk
+from vcbls.search.walker import WORK_SECONDS, Walker
+
+_SLICE = 0.012  # seconds in one call of the kernel
+_ARENA_BYTES = 1 << 29  # for the arenas that a worker keeps
+
+
+class Worker:
+    def __init__(self, preparation: Preparation, pool: Pool, number: int) -> None:
+        self.preparation, self.pool, self.number = preparation, pool, number
+        self.incumbent = preparation.incumbent
+        self.rng = random.Random(f"{self.incumbent.options.seed} {number}")
+        self.generator = np.random.default_rng(self.rng.getrandbits(64))
+        self._walkers: OrderedDict[Formulation, Walker] = OrderedDict()
+        self._searched = 0.0
+        self._episodes = 0
+
+    def walker(self, formulation: Formulation) -> Walker:
+        if formulation not in self._walkers:
+            inputs = formulation.start(self.generator, style="low")
+            self._walkers[formulation] = Walker(
+                formulation.graph, inputs, self.incumbent.options.plan
+            )
+        self._walkers.move_to_end(formulation)
+        walkers = self._walkers
+        while (
+            len(walkers) > 1 and sum(w.arena.words.nbytes for w in walkers.values()) > _ARENA_BYTES
+        ):
+            walkers.popitem(last=False)
+        return walkers[formulation]
+
+    def run(self) -> None:
+        while not self.incumbent.over():
+            self._episode()
+
+    def _episode(self) -> None:
+        incumbent = self.incumbent
+        member, parent = self._choose()
+        member, formulation = self.preparation.formulation(member)
+        if incumbent.over():
+            return
+        walker = self.walker(formulation)
+        if not walker.compiled and not self._compile(walker):
+            member, formulation = self.preparation.formulation(Member())
+            walker = self.walker(formulation)
+            self._compile(walker)
+        inputs = self._start(member, formulation, parent)
+        bound = parent.cost - 1 if parent and not parent.violated and incumbent.optimising else None
+        walker.restart(member, inputs, bound, self.rng.getrandbits(31))
+        incumbent.count(restarts=self._episodes > 0)
+        self._episodes += 1
+        best_before = incumbent.cost
+        spent = self._walk(walker, formulation)
+        result = Result(member, formulation, walker.saved, walker.violated, walker.cost)
+        if incumbent.optimising or result.violated:
+            self.pool.add(result, parent)
+        outcome = f"{result.violated} violated" if result.violated else f"cost {result.cost}"
+        origin = f"from {parent.violated or parent.cost}" if parent else "fresh"
+        news = "*" if incumbent.cost != best_before else ""
+        incumbent.progress.log(f"{outcome}{news}, {origin}, in {spent:.2f} s: {member}")
+
+    def _compile(self, walker: Walker) -> bool:
+        """Another kernel is compiled in mid-run only if there is time to profit by it."""
+        incumbent = self.incumbent
+        urgent = incumbent.options.iterations is None and incumbent.time_left() < 120
+        if self._episodes and urgent and not walker.cached():
+            return False
+        walker.compile()
+        return True
+
+    def _choose(self) -> tuple[Member, Result | None]:
+        rng, turn = self.rng, self._episodes + self.number
+        if turn < len(members.OPENING):
+            return members.OPENING[turn], None
+        model = self.pool.draw(rng)
+        solved = model is not None and not model.violated
+        parent = (
+            self.pool.draw(rng, fresh=True) if rng.random() < (0.6 if solved else 0.25) else None
+        )
+        if model is None or rng.random() < 0.35:
+            return members.draw(rng), parent
+        return members.mutate(model.member, rng), parent
+
+    def _start(self, member: Member, formulation: Formulation, parent: Result | None) -> Ints:
+        incumbent, rng = self.incumbent, self.rng
+        style = "low" if member.start == "dive" else member.start
+        near: dict[Var, Value] | None = None
+        if parent is not None:
+            near = by_variable(incumbent.model, parent.values)
+        elif self._episodes == 0 and incumbent.warm_start:
+            return formulation.start(self.generator, incumbent.warm_start, style)
+        elif incumbent.optimising and self._episodes == 1 and (best := incumbent.best()):
+            near = by_variable(incumbent.model, best)
+        if member.start == "dive":
+            kept = near and {var: value for var, value in near.items() if rng.random() < 0.8}
+            if found := self.preparation.dive(formulation.simplified, rng, kept):
+                return formulation.start_near(self.generator, found, style)
+        if parent is not None and parent.formulation is formulation:
+            return parent.inputs
+        return formulation.start(self.generator, near, style)
+
+    def _walk(self, walker: Walker, formulation: Formulation) -> float:
+        """Walks until progress stalls, or an annealing has cooled. Returns the seconds spent."""
+        incumbent, member = self.incumbent, walker.member
+        # Lengths grow with the run and have a heavy tail, as no one length suits every model.
+        patience = (0.04 + self._searched / 80) * min(self.rng.random() ** -0.8, 12)
+        patience = max(patience, 5e-5 * formulation.graph.inputs)
+        cooling = 4 * patience if member.uphill else 0
+        if incumbent.options.iterations is None:
+            cooling = min(cooling, 0.8 * incumbent.time_left())
+        spent = progressed = 0.0
+        while spent < cooling or spent - progressed < max(patience, progressed / 2) * (
+            0.2 if member.uphill else 1
+        ):
+            cooled = min(spent / cooling, 1) if cooling else 1
+            saved = walker.run(_SLICE, incumbent.steps_left(), cooled)
+            seconds = walker[Register.WORK] * WORK_SECONDS
+            spent += seconds
+            self.preparation.searched += seconds / incumbent.options.workers
+            incumbent.count(walker[Walk.STEPS], walker[Walk.MOVES])
+            if saved:
+                progressed = spent
+            if saved and not walker.violated:
+                incumbent.offer(formulation, walker.saved, walker.cost)
+            elif incumbent.cost is None:
+                incumbent.note_violation(formulation, walker.violations())
+            incumbent.flush_if_due()
+            if walker[Walk.DONE] or incumbent.over():
+                break
+        self._searched += spent
+        return spent
