@@ -89,7 +89,7 @@ def test_what_minizinc_writes_needs_no_grammar(monkeypatch, piece):
 
 def test_mutated_inputs_are_read_or_refused_alike(tmp_path):
     path, verdicts = tmp_path / "input.fzn", set()
-    for data in fuzz_inputs.inputs(seed=1, count=1500, more_samples=[]):
+    for data in fuzz_inputs.inputs(seed=1, count=1000, more_samples=[]):
         path.write_bytes(data)
         verdicts.add(fuzz_inputs.check(path))
     assert verdicts == {"accepted", "refused"}

@@ -54,7 +54,7 @@ _TOKEN = re.compile(
 )
 _next_element: Any = re.compile(r"(?:[^,{]*+\{[^}]*+)?[^,]*+").match  # it always matches
 _is_int = re.compile(_INT).fullmatch
-_is_short_int = re.compile(r" ?-?[0-9]{1,18}").fullmatch  # it fits in 64 bits
+_are_integers = re.compile(r"-?[0-9]{1,18}(?:, ?-?[0-9]{1,18})*").fullmatch  # within 64 bits
 _is_name = re.compile(_FREE_NAME).fullmatch
 
 
@@ -176,11 +176,15 @@ class FastPath:
         convert = self._values[element].__getitem__
         if 2 < len(text) < _PIECE and "{" not in text:
             return tuple(map(convert, text[1:-1].split(",")))
-        if element == "int":  # a long table, whose many distinct numbers would only fill the memo
-            return tuple(
-                [int(part) if _is_short_int(part) else convert(part) for part in _elements(text)]
-            )
-        return tuple([convert(part) for part in _elements(text)])
+        values: list[Any] = []
+        for piece in _pieces(text):
+            if element.endswith("int") and _are_integers(
+                piece
+            ):  # a long table would only fill the memo
+                values += map(int, piece.split(","))
+            else:
+                values += map(convert, [piece] if "{" in piece else piece.split(","))
+        return tuple(values)
 
 
 @cache
@@ -190,18 +194,16 @@ def _arguments(arity: int) -> re.Pattern[str]:
     return re.compile(rf"{arguments}\)(?: ?:: defines_var\(({_FREE_NAME})\))?([^;]*+);")
 
 
-def _elements(text: str) -> Iterator[str]:
-    """The elements between the outer brackets of an array or a set."""
+def _pieces(text: str) -> Iterator[str]:
+    """An array or a set between its brackets, cut at commas. A listed set is a piece of its own."""
     start, last = 1, len(text) - 1
     has_sets = text.find("{", start) >= 0
     while last > 1 and start <= last:
-        if has_sets:  # their commas separate no elements
+        if has_sets:
             end = _next_element(text, start, last).end()
-            yield text[start:end]
-        else:
-            end = text.find(",", start + _PIECE)
-            end = last if end < 0 else end
-            yield from text[start:end].split(",")
+        elif (end := text.find(",", start + _PIECE)) < 0:
+            end = last
+        yield text[start:end]
         start = end + 1
 
 
@@ -213,7 +215,8 @@ def _integer(text: str) -> int:
 
 def _set(text: str) -> Domain:
     if text.startswith("{") and text.endswith("}"):
-        return Domain.of([_integer(part.strip(" ")) for part in _elements(text)])
+        parts = (part for piece in _pieces(text) for part in piece.split(","))
+        return Domain.of([_integer(part.strip(" ")) for part in parts])
     lo, _, hi = text.partition("..")
     return Domain.range(_integer(lo), _integer(hi))
 
