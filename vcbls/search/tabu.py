@@ -115,14 +115,12 @@ class _Worker:
     """Reports what one search finds, and decides when it starts again."""
 
     def __init__(self, form: Formulation, incumbent: Incumbent, number: int) -> None:
-        options = incumbent.options
         self.form, self.incumbent = form, incumbent
-        self.rng = np.random.default_rng([options.seed, number])
-        warm = options.start or incumbent.model.warm_start
-        inputs = form.start(self.rng, warm)
+        self.rng = np.random.default_rng([incumbent.options.seed, number])
+        inputs = form.start(self.rng, incumbent.warm_start)
         self.search = TabuSearch(form.graph, inputs)
         # The greedy phase ignores the objective, so it would spoil a warm start.
-        self.search.restart(inputs, self._seed(), greedy=not warm)
+        self.search.restart(inputs, self._seed(), greedy=not incumbent.warm_start)
         self.fewest = form.graph.nodes  # violated rows
         self.last_gain = 0.0
 
@@ -154,8 +152,11 @@ def search(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None
     """Workers take their calls in step and report in order, so a seed decides the whole run."""
     options, progress = incumbent.options, incumbent.progress
     with timed(progress, "building", "init_time"):
-        form = Formulation(incumbent.model, simplified, classify(simplified.model, policy))
+        form = Formulation(simplified, classify(simplified.model, policy))
         incumbent.prove(form.proved_bound)
+        if not form.graph.inputs:
+            incumbent.settle(form)
+            return
         workers = [_Worker(form, incumbent, number) for number in range(options.workers)]
         dense = is_dense(form.graph, options.plan)
     first = workers[0].search

@@ -199,7 +199,9 @@ def _make(batch: Batch) -> None:
         m.when(optimising, lambda: _adapt_weights(m, feasible, solved))
 
     m.when(~greedy, go_on)
-    m[Tabu.EVENT] = jnp.where(solved, Event.SOLUTION, m.word(m[Tabu.ROUNDS] >= ROUNDS) * Event.STUCK)
+    m[Tabu.EVENT] = jnp.where(
+        solved, Event.SOLUTION, m.word(m[Tabu.ROUNDS] >= ROUNDS) * Event.STUCK
+    )
     m[Tabu.CHOSEN] = 0
     m[Tabu.PENDING_END] = m[Tabu.PENDING]
     # In the greedy phase, the value that the input has is a candidate as well.

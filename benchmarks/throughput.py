@@ -1,0 +1,230 @@
+"""Moves scored a second: the batched plans against a scalar incremental evaluator.
+
+    python benchmarks/throughput.py FILE.fzn ... [--seconds S] [--device cpu|gpu] [--csv FILE]
+
+For each file and each family of moves, a sample of the batches of one tabu iteration is scored
+from the same state by every scorer, and the scores are checked equal. Only valid moves count.
+Choosing and making moves is left out. Needs the `compare` extra.
+"""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from statistics import geometric_mean, median
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from vcbls.classify import Policy, classify
+from vcbls.compare.incremental import Incremental
+from vcbls.engine import levels
+from vcbls.engine.machine import LANES
+from vcbls.engine.plan import is_dense
+from vcbls.engine.scoring import Moves, Scorer
+from vcbls.errors import VcblsError
+from vcbls.flatzinc import read
+from vcbls.graph import lower
+from vcbls.graph.graph import Graph, Ints
+from vcbls.graph.starts import start
+from vcbls.neighbourhoods.enumeration import Family
+from vcbls.neighbourhoods.listing import list_moves
+from vcbls.presolve import Unsatisfiable, simplify
+from vcbls.search.tabu import TabuSearch
+from vcbls.search.tabu_step import Event, Tabu
+
+CSV_FORMAT = 1
+NODE_VISITS = 1_000_000  # bounds a sample: its batches times the graph's nodes
+SHORTEST_CALL = 0.004  # seconds; a sample is repeated within a call until that takes this long
+SUMMARIES = {
+    "reassignments and flips": {Family.REASSIGN, Family.FLIP, Family.RECOUNT},
+    "swaps and circuit moves": {Family.BOOLEAN_SWAP, Family.SWAP, Family.CIRCUIT},
+    "transfers": {Family.TRANSFER},
+}
+
+
+class Row(NamedTuple):
+    """Speeds are in moves a second."""
+
+    file: str
+    family: Family
+    nodes: int
+    lanes: float  # valid moves in a batch
+    plan: str  # what the solver chooses
+    dense: float
+    sparse: float
+    incremental: float
+    edges: float  # that the incremental evaluator visits for a move
+    wide: float | None
+
+    @property
+    def ratio(self) -> float:
+        return float(getattr(self, self.plan)) / self.incremental
+
+    @property
+    def edge_nanoseconds(self) -> float:
+        return 1e9 / self.incremental / max(self.edges, 1)
+
+
+@contextmanager
+def timed(times: dict[str, float], stage: str) -> Iterator[None]:
+    began = time.perf_counter()
+    yield
+    times[stage] = time.perf_counter() - began
+
+
+def searched_state(graph: Graph, seed: int) -> Ints:
+    """A state some way into a search, since far more changes in a random one."""
+    inputs = start(graph, np.random.default_rng(seed))
+    search = TabuSearch(graph, inputs)
+    if search.can_move:
+        search.compile(dense=False)
+        search.restart(inputs, seed)
+        bound = None
+        for _ in range(10):
+            if search.run(1_000_000, 1 << 30, bound) == Event.SOLUTION:
+                bound = search.objective - 1
+            elif search[Tabu.EVENT]:
+                break
+    return search.current
+
+
+def speed(seconds_for: Callable[[Moves], float], moves: Moves, valid: int, budget: float) -> float:
+    """Of the fastest call within the budget."""
+    spent = seconds_for(moves)
+    repeats = min(int(SHORTEST_CALL / max(spent, 1e-6)) + 1, max(1_000_000 // len(moves.inputs), 1))
+    repeated = Moves(*(np.tile(part, (repeats, 1)) for part in moves))
+    least, deadline = spent, time.process_time() + budget - spent
+    while time.process_time() < deadline:
+        least = min(least, seconds_for(repeated) / repeats)
+    return valid / max(least, 1e-9)
+
+
+def wide_speed(graph: Graph, state: Ints, moves: Moves, expected: Any, arguments: Any) -> float:
+    """The speed of the layout for GPUs, which scores whole levels for all moves at once."""
+    with jax.default_device(jax.devices(arguments.device)[0]), jax.enable_x64(True):
+        laid, inputs = levels.lay_out(graph), jax.device_put(state)
+        before = levels.totals(laid, levels.evaluate(laid, inputs[:, None]))
+        on_device = jax.device_put(tuple(moves))
+        check("wide", np.array(levels.score(laid, inputs, *on_device)) - np.array(before), expected)
+        least, deadline = np.inf, time.perf_counter() + arguments.seconds
+        while least == np.inf or time.perf_counter() < deadline:
+            began = time.perf_counter()
+            jax.block_until_ready(levels.score(laid, inputs, *on_device))
+            least = min(least, time.perf_counter() - began)
+    return len(moves.inputs) / least
+
+
+def check(name: str, scores: Any, expected: Any) -> None:
+    if not np.array_equal(scores, expected):
+        sys.exit(f"the {name} scores differ from the incremental ones")
+
+
+def measure(path: Path, arguments: Any) -> Iterator[Row]:
+    times: dict[str, float] = {}
+    with timed(times, "parse"):
+        model = read(path)
+    with timed(times, "build"):
+        model = simplify(model).model
+        graph = lower(model, classify(model, Policy())).graph
+        plan = "dense" if is_dense(graph, "auto") else "sparse"
+    state = searched_state(graph, arguments.seed)
+    with timed(times, "lay out and compile both plans"):
+        scorers = {"dense": Scorer(graph, state, True), "sparse": Scorer(graph, state, False)}
+    stages = ", ".join(f"{stage} {seconds:.2f} s" for stage, seconds in times.items())
+    print(f"{path.stem}: {graph.inputs} inputs, {graph.nodes} nodes, {plan}; {stages}")
+    rival = Incremental(graph, state)
+
+    def rival_seconds(moves: Moves) -> float:
+        rival.score(*moves)
+        return rival.seconds
+
+    batches = min(max(NODE_VISITS // graph.nodes, 16), 512)
+    for family, moves in list_moves(graph, state, batches).items():
+        scores = {name: scorer.score(moves) for name, scorer in scorers.items()}
+        valid = scores["sparse"].valid
+        count = int(valid.sum())
+        if not count:
+            continue
+        packed = Moves(moves.inputs[valid], moves.values[valid])
+        expected = rival.score(*packed)
+        edges = rival.edges_visited / count
+        for name, result in scores.items():
+            check(name, (result.violation[result.valid], result.objective[result.valid]), expected)
+        yield Row(
+            path.stem,
+            family,
+            graph.nodes,
+            LANES * count / len(valid),
+            plan,
+            speed(scorers["dense"].seconds, moves, count, arguments.seconds),
+            speed(scorers["sparse"].seconds, moves, count, arguments.seconds),
+            speed(rival_seconds, packed, count, arguments.seconds),
+            edges,
+            wide_speed(graph, state, packed, expected, arguments) if arguments.device else None,
+        )
+
+
+def show(row: Row) -> None:
+    names = ("dense", "sparse", "incremental", "wide")[: 3 if row.wide is None else 4]
+    speeds = "  ".join(f"{name} {getattr(row, name) / 1e6:7.3f}" for name in names)
+    print(
+        f"  {row.family.name.lower():12} {row.lanes:4.1f} lanes  M/s: {speeds}"
+        f"  ({row.edge_nanoseconds:4.1f} ns/edge)  ratio {row.ratio:5.2f}",
+        flush=True,
+    )
+
+
+def summarise(rows: list[Row]) -> None:
+    print("\nGeometric means of the ratio to the incremental evaluator; each file counts once:")
+    for title, families in SUMMARIES.items():
+        ratios: dict[str, list[float]] = {}
+        for row in rows:
+            if row.family in families:
+                ratios.setdefault(row.file, []).append(row.ratio)
+        if means := [geometric_mean(of_file) for of_file in ratios.values()]:
+            wins = sum(mean >= 1 for mean in means)
+            print(f"  {title}: {geometric_mean(means):.2f}, ahead on {wins} of {len(means)} files")
+    if rows:
+        nanoseconds = median(row.edge_nanoseconds for row in rows)
+        print(f"The incremental evaluator took a median {nanoseconds:.1f} ns for an edge.")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=(__doc__ or "").partition("\n")[0])
+    parser.add_argument("files", nargs="+", type=Path, help="FlatZinc files")
+    parser.add_argument("--seconds", type=float, default=0.1, help="for each figure")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--device", choices=("cpu", "gpu"), help="also time the wide layout there")
+    parser.add_argument("--csv", type=Path, help="write the figures to this file")
+    arguments = parser.parse_args()
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    try:
+        jax.devices(arguments.device)
+    except RuntimeError:
+        parser.error(f"JAX finds no {arguments.device} device")
+    rows = []
+    for path in arguments.files:
+        try:
+            for row in measure(path, arguments):
+                show(row)
+                rows.append(row)
+        except (VcblsError, Unsatisfiable) as error:
+            print(f"{path.stem}: skipped: {str(error) or 'it has no solution'}")
+    summarise(rows)
+    if arguments.csv:
+        with arguments.csv.open("w", newline="") as file:
+            lines = [(CSV_FORMAT, row.file, row.family.name.lower(), *row[2:]) for row in rows]
+            csv.writer(file).writerows([("format", *Row._fields), *lines])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,88 @@
+"""The moves of a sweep as arrays on the host, in the lanes that tabu search gives them."""
+
+from __future__ import annotations
+
+from enum import IntEnum, auto
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from vcbls.engine.batch import Batch
+from vcbls.engine.layout import MOVES, NODES, PROGRAM_REGISTERS, RECORD, SLOT, Layout, Register
+from vcbls.engine.machine import LANES, Machine
+from vcbls.engine.native import Arena, kernel_for
+from vcbls.engine.scoring import Moves
+from vcbls.graph.graph import Graph, Ints
+from vcbls.neighbourhoods.enumeration import Family, lay_segments, next_batch, segments, sweep_over
+from vcbls.neighbourhoods.tables import lay_groups
+
+_WRITES = 3  # the most that a move of a sweep has
+_BATCH = _WRITES * SLOT
+_TAPE = 1024 * _BATCH
+
+
+class Listing(IntEnum):
+    NEXT = PROGRAM_REGISTERS  # where the next batch that is kept goes
+    END = auto()
+    STRIDE = auto()  # one batch in this many is kept
+    ENDED = auto()
+
+
+def list_sweep(m: Machine) -> None:
+    batch = Batch(m, dense=False)
+
+    def keep() -> None:
+        at, writes = m[Listing.NEXT], m[Register.WRITES]
+        for write in range(_WRITES):
+            m[at + SLOT * write] = jnp.where(write < writes, m.load(MOVES + SLOT * write, SLOT), 0)
+        m[Listing.NEXT] = at + _BATCH
+
+    def turn(skip: Array) -> Array:
+        batch.begin()
+        m[Listing.ENDED] = next_batch(batch, jnp.asarray(False))
+        m.when(skip == 0, keep)
+        return jnp.where(skip == 0, m[Listing.STRIDE], skip) - 1
+
+    m.loop(lambda _: (m[Listing.ENDED] == 0) & (m[Listing.NEXT] < m[Listing.END]), turn, m.word(0))
+
+
+def list_moves(graph: Graph, inputs: Ints, batches: int | None = None) -> dict[Family, Moves]:
+    """Each family's moves from a state [inputs], with the empty lanes; some leave a domain.
+
+    With a limit, at most that many batches of each, spread over the sweep. Of a sweep that is
+    thousands of times as long, they cover only the first part.
+    """
+    layout = Layout(graph, inputs)
+    lay_groups(layout)
+    laid = segments(graph)
+    table, tape = lay_segments(layout, laid), layout.reserve(_TAPE)
+    arena = Arena(layout.image())
+    kernel = kernel_for(list_sweep, arena)
+    input_at = np.argsort(layout.address[: graph.inputs])  # [inputs] by their place in the arena
+
+    def sweep(first: int, end: int, stride: int) -> tuple[Ints, bool]:
+        """[batches, writes, 2, lanes], and whether the sweep got to its end."""
+        registers = sweep_over(first, end) | {Listing.STRIDE: stride, Listing.ENDED: 0}
+        arena.words[list(registers)] = list(registers.values())
+        parts, left = [], np.inf if batches is None else batches * _BATCH
+        while left and not arena.words[Listing.ENDED]:
+            arena.words[[Listing.NEXT, Listing.END]] = tape, tape + min(left, _TAPE)
+            arena.run(kernel)
+            parts.append(arena.words[tape : arena.words[Listing.NEXT]].astype(np.int64))
+            left -= len(parts[-1])
+        return np.concatenate(parts).reshape(-1, _WRITES, 2, LANES), arena.words[Listing.ENDED] != 0
+
+    found = {}
+    families = [segment.family for segment in laid]
+    for family in dict.fromkeys(families):
+        first = families.index(family)
+        for stride in (1, 3, 7, 17, 61, 251, 1021):
+            words, ended = sweep(table[first], table[first + families.count(family)], stride)
+            if ended:
+                break
+        nodes, values = words.transpose(2, 0, 3, 1).reshape(2, -1, _WRITES)
+        written = np.where(nodes != 0, input_at[np.maximum(nodes - NODES, 0) // RECORD], -1)
+        writes = int(np.flatnonzero(nodes.any(0)).max(initial=0)) + 1
+        found[family] = Moves(written[:, :writes], values[:, :writes])
+    return found
