@@ -44,8 +44,7 @@ _SEARCH_MODULE = "vcbls.search.run"
 
 def main(argv: list[str], run: Run | None = None) -> NoReturn:
     """Solves, and ends the process. `run` stands in for the search."""
-    # Until now the process has only computed, so its processor time is its age.
-    started = time.monotonic() - time.process_time()
+    started = time.monotonic() - _process_age()
     supervisor = _Supervisor(build_parser().parse_intermixed_args(argv), started, run)
     status = 1
     try:
@@ -211,6 +210,14 @@ class _Supervisor:
 
     def _time_left(self) -> float:
         return float("inf") if self._deadline is None else self._deadline - time.monotonic()
+
+
+def _process_age() -> float:
+    """Seconds since the process started. So far it has only computed, or waited for a core."""
+    waited = 0.0
+    with suppress(OSError), open("/proc/self/schedstat") as counters:  # only Linux tells
+        waited = int(counters.read().split()[1]) / 1e9
+    return time.process_time() + waited
 
 
 def _import_search() -> None:
