@@ -21,10 +21,13 @@ from vcbls.engine.tiles import Phase, cut
 from vcbls.flatzinc.domain import Domain
 from vcbls.graph.graph import Graph, Op
 
-CELLS = 1 << 21
-"""By default, a call scores only as many moves at a time as fill this many cells."""
 SATURATED = 1 << 62
 """A total violation of about this or more is given as this."""
+
+# By default, only as many moves are scored at a time as fill this many cells.
+_CPU_CELLS = 1 << 17  # they stay in the cache
+_GPU_CELLS = 1 << 26
+_FEWEST_LANES = 8  # they fill a vector register
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -141,7 +144,7 @@ def totals(levels: Levels, values: Array) -> tuple[Array, Array]:
 @exact
 @partial(jax.jit, static_argnames="cells")
 def score(
-    levels: Levels, inputs: Array, var: Array, value: Array, cells: int = CELLS
+    levels: Levels, inputs: Array, var: Array, value: Array, cells: int | None = None
 ) -> tuple[Array, Array]:
     """The `totals` [moves] after each move from `inputs` [inputs]. See `moved` for the moves."""
     return measure_moves(levels, inputs, var, value, partial(totals, levels), cells)
@@ -154,12 +157,12 @@ def measure_moves(
     var: Array,
     value: Array,
     measure: Callable[[Array], _R],
-    cells: int = CELLS,
+    cells: int | None = None,
 ) -> _R:
     """Like `score`, for any `measure` from [nodes, lanes] to a pytree of [lanes]."""
     moves, writes = var.shape
-    # A loop in `evaluate` must not see fewer lanes than fill a vector register.
-    batches = -(-moves // max(cells // len(levels.initial), 8))
+    cells = cells or (_CPU_CELLS if jax.default_backend() == "cpu" else _GPU_CELLS)
+    batches = -(-moves // max(cells // len(levels.initial), _FEWEST_LANES))
     if batches <= 1:
         return measure(evaluate(levels, moved(inputs, var, value)))
     lanes = -(-moves // batches)

@@ -16,8 +16,8 @@ import numpy as np
 
 from vcbls.graph.graph import NARROW_LIMIT, NO_FOLD, Graph, Ints, Op
 
-_LONE_LEVELS = 3  # in a deep graph, so many of the largest levels get a stage of their own
-_MOST_STAGES = 2 * _LONE_LEVELS + 1  # the time to compile follows this, and not the depth
+_LARGE = 100  # a level with so many entries is worth compiling a stage of its own
+_MOST_STAGES = 7  # the time to compile follows this, and not the depth
 
 
 class Phase(IntEnum):
@@ -49,13 +49,12 @@ class _Table(NamedTuple):
 def cut(graph: Graph) -> tuple[Ints, list[Stage]]:
     """[cells] what the cells hold at first, and the stages."""
     initial, tables = _tables(graph)
-    counts = np.array([np.diff(table.start) for table in tables.values()])  # [phases, levels]
-    levels = np.flatnonzero(counts.sum(0))
-    if len(levels) <= _MOST_STAGES:
-        cuts = set(range(len(levels)))
-    else:
-        lone = np.argsort(counts.sum(0)[levels], kind="stable")[-_LONE_LEVELS:]
-        cuts = {0, *lone.tolist(), *(lone + 1).tolist()}
+    entries = np.sum([np.diff(table.start) for table in tables.values()], axis=0)  # [levels]
+    levels = np.flatnonzero(entries)
+    lone = np.flatnonzero(entries[levels] >= _LARGE)
+    if len(levels) > _MOST_STAGES:
+        lone = lone[np.argsort(entries[levels][lone], kind="stable")[-(_MOST_STAGES // 2) :]]
+    cuts = {0, *lone.tolist(), *(lone + 1).tolist()}
     runs = pairwise(sorted(cuts | {len(levels)}))
     return initial, [_stage(tables, levels[a:b], padding=len(initial)) for a, b in runs]
 

@@ -8,14 +8,21 @@ from contextlib import contextmanager
 from importlib import import_module
 
 from vcbls.classify import Policy
+from vcbls.errors import VcblsError
 from vcbls.flatzinc.model import Model
 from vcbls.presolve import Unsatisfiable, simplify
+from vcbls.search.device import wants_gpu
 from vcbls.search.incumbent import Incumbent
 from vcbls.search.protocol import Options, Progress
 
 
 def run(model: Model, options: Options, progress: Progress) -> None:
     """Searches until a limit, a proof or `progress.stop`. Raises `VcblsError`."""
+    method: str = options.search
+    if wants_gpu(options.device):
+        if method == "tabu":
+            raise VcblsError("tabu search runs only on the CPU")
+        method = "wide"
     incumbent = Incumbent(model, options, progress)
     with timed(progress, "simplifying", "init_time"):
         try:
@@ -34,7 +41,7 @@ def run(model: Model, options: Options, progress: Progress) -> None:
     policy = Policy(one_way=options.one_way, implicit=options.implicit, tighten=not several)
     try:
         # Imported late: JAX takes a second, and a start may solve the model before that.
-        import_module(f"vcbls.search.{options.search}").search(simplified, policy, incumbent)
+        import_module(f"vcbls.search.{method}").search(simplified, policy, incumbent)
     finally:
         incumbent.flush()
 

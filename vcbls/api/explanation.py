@@ -1,0 +1,189 @@
+"""What vcbls makes of a model, and what in it suits local search badly."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from vcbls.api.display import Displayed, Table
+from vcbls.api.names import Names, label
+from vcbls.classify import Policy, Structure, classify
+from vcbls.classify.structure import is_binary
+from vcbls.flatzinc.model import Constraint, Model, Term, Var
+from vcbls.flatzinc.syntax import shorten
+from vcbls.graph import Lowered, lower
+from vcbls.graph.graph import Graph, Group, Ints, Keeps
+from vcbls.presolve import Simplified, Unsatisfiable, simplify
+
+_ROLES = ("one-way", "implicit", "soft")
+_NEIGHBOURHOODS = {  # what is kept, and the moves
+    Keeps.NOTHING: ("domains only", "reassign, swap"),
+    Keeps.CARDINALITY: ("counts of values", "swap, reassign within the counts"),
+    Keeps.SUM: ("a sum", "transfer an amount"),
+    Keeps.CIRCUIT: ("a circuit", "move or reverse a segment"),
+    Keeps.SUBCIRCUIT: ("a subcircuit", "as for a circuit, insert, remove"),
+}
+_STRUCTURAL = ("circuit", "subcircuit", "inverse")
+# From here on a trait is worth a remark.
+_DEEP = 100  # levels
+_LARGE_DOMAIN = 10_000  # values
+_MANY = 1_000  # nodes in a cone, or clauses
+_WIDE_CONE = 0.25  # of the graph
+
+
+class Explanation(Displayed):
+    """It shows as tables, and describes the formulation that the search begins with."""
+
+    def __init__(self, model: Model) -> None:
+        # SciPy is slow to import, and loading a model does not need it.
+        from vcbls.engine.plan import cone_sizes, is_dense
+
+        try:
+            simplified = simplify(model)
+        except Unsatisfiable:
+            self._parts = [Table("Simplification proves that the model has no solution.", [])]
+            return
+        self._parts = [_simplification(simplified)]
+        if not simplified.model.variables:
+            self._parts.append(Table("Simplification fixes every variable.", []))
+            return
+        structure = classify(simplified.model, Policy())
+        lowered = lower(simplified.model, structure)
+        graph = lowered.graph
+        cones = cone_sizes(graph)
+        labels = _Labels(model, simplified)
+        objective = simplified.model.objective
+        remarks = [(text,) for text in _remarks(objective, structure, lowered, cones, labels)]
+        self._parts += [
+            _constraints(structure),
+            _variables(model, simplified, structure),
+            _neighbourhoods(lowered, labels),
+            _graph(graph, cones, "dense" if is_dense(graph, "auto") else "sparse"),
+            Table("What suits local search badly", remarks or [("Nothing stands out.",)]),
+        ]
+
+    def _tables(self) -> list[Table]:
+        return self._parts
+
+
+class _Labels(dict[Var, str]):
+    """The modeller's name, such as `q[3]`, for each variable of the simplified model."""
+
+    def __init__(self, model: Model, simplified: Simplified) -> None:
+        for output in Names(model).values():
+            for place, term in enumerate(output.terms):
+                if isinstance(term, Var) and term.kind != "set":
+                    image = simplified.image(term)
+                    if isinstance(image, Var) and image not in self:
+                        self[image] = label(output, place)
+
+    def __missing__(self, var: Var) -> str:
+        return shorten(var.name)
+
+    def some(self, variables: list[Var]) -> str:
+        ends = variables if len(variables) <= 2 else [variables[0], None, variables[-1]]
+        return ", ".join("..." if var is None else self[var] for var in ends)
+
+
+def _simplification(simplified: Simplified) -> Table:
+    counts = simplified.statistics
+    rows = [
+        (what, f"{counts[f'{what} before']:,} -> {counts[f'{what} after']:,}")
+        for what in ("variables", "constraints")
+    ]
+    for what in ("variables fixed", "variables merged", "values removed by probing"):
+        rows.append((what, f"{counts[what]:,}"))
+    if counts["set variables"]:
+        rows.append(("sets made into Booleans", f"{counts['set variables']:,}"))
+    if counts["work cap reached"]:
+        rows.append(("propagation", "stopped at its work cap"))
+    return Table("Simplification", rows)
+
+
+def _predicate(constraint: Constraint) -> str:
+    return constraint.name.removeprefix("vcbls_")
+
+
+def _constraints(structure: Structure) -> Table:
+    counts = Counter((_predicate(constraint), role) for constraint, role in structure.roles.items())
+    names = Counter(map(_predicate, structure.roles)).most_common()
+    rows = [(name, *(f"{counts[name, role]:,}" for role in _ROLES)) for name, _ in names]
+    return Table("Constraints", rows, ("predicate", *_ROLES))
+
+
+def _variables(model: Model, simplified: Simplified, structure: Structure) -> Table:
+    defined = set(structure.defined)
+    rows = []
+    for name, output in Names(model).items():
+        if output.kind != "set":
+            images = [simplified.image(x) for x in output.terms if isinstance(x, Var)]
+            free = [image for image in images if isinstance(image, Var)]
+            computed = sum(var in defined for var in free)
+            rows.append(
+                (shorten(name), len(free) - computed, computed, len(output.terms) - len(free))
+            )
+    everything = ("(all)", len(simplified.model.variables) - len(defined), len(defined), "")
+    return Table("Variables", [everything, *rows], ("name", "searched", "defined", "fixed"))
+
+
+def _neighbourhoods(lowered: Lowered, labels: _Labels) -> Table:
+    variable = {number: var for var, number in lowered.input_of.items()}
+    rows = []
+    for group in sorted(lowered.graph.groups, key=lambda group: -len(group.inputs)):
+        named = labels.some([variable[k] for k in group.inputs if k in variable])
+        rows.append((named or "(internal)", f"{len(group.inputs):,}", *_neighbourhood(group)))
+    return Table("Neighbourhoods", rows, ("variables", "count", "keeps", "moves"))
+
+
+def _neighbourhood(group: Group) -> tuple[str, str]:
+    if (
+        group.keeps == Keeps.CARDINALITY
+        and group.most == 1
+        and all(c[2] <= 1 for c in group.counts)
+    ):
+        return "all different", "swap, reassign to an unused value"
+    return _NEIGHBOURHOODS[group.keeps]
+
+
+def _graph(graph: Graph, cones: Ints, plan: str) -> Table:
+    rows = [
+        ("nodes", f"{graph.nodes:,} in {graph.level.max() + 1:,} levels"),
+        ("rows", f"{np.count_nonzero(graph.sign):,}"),
+        ("integers", "32 bits" if graph.narrow else "64 bits"),
+    ]
+    if len(cones):
+        sizes = f"mean {cones.mean():,.0f}, median {np.median(cones):,.0f}, most {cones.max():,}"
+        rows.append(("nodes in a cone", sizes))
+    return Table("Graph", [*rows, ("plan", plan)])
+
+
+def _remarks(
+    objective: Term, structure: Structure, lowered: Lowered, cones: Ints, labels: _Labels
+) -> Iterator[str]:
+    graph = lowered.graph
+    soft = [constraint for constraint, role in structure.roles.items() if role == "soft"]
+    names = Counter(map(_predicate, soft))
+    free = structure.independent
+    if unbounded := [var for var in free if not var.domain.bounded]:
+        yield f"No bounds on {labels.some(unbounded)}, so a guessed range is searched."
+    if large := [var for var in free if var.domain.bounded and var.domain.size > _LARGE_DOMAIN]:
+        yield f"Over {_LARGE_DOMAIN:,} values for {labels.some(large)}, so moves only sample them."
+    if isinstance(objective, Var) and objective in lowered.input_of:
+        yield f"The objective {labels[objective]} is searched. Define it by an equation."
+    if equations := sum(c.name == "int_lin_eq" and len(c.args[0]) > 2 for c in soft):
+        yield f"Soft linear equations: {equations:,}. A move of one variable breaks each it is in."
+    for name in _STRUCTURAL:
+        if names[name]:
+            yield f"Soft {name} constraints: {names[name]:,}. Put each on variables of its own."
+    if orders := names["lex_less"] + names["lex_lesseq"]:
+        yield f"Lexicographic orders: {orders:,}. Mark those that only break symmetry."
+    if names["bool_clause"] > _MANY and 2 * sum(map(is_binary, free)) > graph.inputs:
+        yield f"Clauses over searched Booleans: {names['bool_clause']:,}. Globals move better."
+    if graph.level.max() > _DEEP:
+        yield f"Definitions are {graph.level.max():,} deep. A sum or a global would be faster."
+    if len(cones) and cones.mean() > max(_MANY, _WIDE_CONE * graph.nodes):
+        yield f"A move touches {cones.mean() / graph.nodes:.0%} of the graph, so few are scored."
+    if not graph.narrow:
+        yield "Values may pass 32 bits, which slows scoring. Smaller domains or units would help."

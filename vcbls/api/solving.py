@@ -1,0 +1,210 @@
+"""Solving from Python. The search has a thread of its own, so that it can be left at any time."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from numbers import Integral, Real
+from queue import Empty, SimpleQueue
+from typing import TYPE_CHECKING, Any, NamedTuple, get_args
+
+import numpy as np
+
+from vcbls.api import plots
+from vcbls.api.display import Displayed, Table
+from vcbls.api.model import Model
+from vcbls.api.names import python_value
+from vcbls.errors import VcblsError
+from vcbls.flatzinc.model import Value
+from vcbls.flatzinc.syntax import shorten
+from vcbls.search.protocol import Device, Options, Plan, Progress, Search, Status
+from vcbls.search.run import run
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TICK = 0.01  # seconds
+_GRACE = 0.5  # for a search that was told to stop to hand in its last solution
+
+
+class Point(NamedTuple):
+    """An improvement. The objective is None before the first solution, and if there is none."""
+
+    seconds: float
+    violation: int
+    objective: int | None
+
+
+class Solution(Displayed, Mapping[str, Any]):
+    """Checked values by name: an int, bool or frozenset, or a NumPy array of them."""
+
+    def __init__(self, model: Model, values: list[Value], objective: int | None) -> None:
+        self._names, self._values = model._names, values
+        self.objective = objective
+
+    def __getitem__(self, name: str) -> Any:
+        return python_value(self._names[name], self._values)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Solution) and self._values == other._values
+
+    def _tables(self) -> list[Table]:
+        title = "Solution" + f" with objective {self.objective}" * (self.objective is not None)
+        return [Table(title, [(shorten(name), value) for name, value in self.items()])]
+
+
+class Result(Displayed):
+    """How a run ended. `result[name]` reads its best, or last, solution."""
+
+    def __init__(
+        self, status: Status, solution: Solution | None, progress: Progress, interrupted: bool
+    ) -> None:
+        self.status = status
+        self.solution = solution
+        self.objective = None if solution is None else solution.objective
+        self.interrupted = interrupted
+        self.statistics = progress.statistics()
+        self.trace = [Point(*point) for point in list(progress.trace)]
+
+    def __getitem__(self, name: str) -> Any:
+        if self.solution is None:
+            raise VcblsError(f"the run has no solution: its status is {self.status}")
+        return self.solution[name]
+
+    def plot(self) -> Figure:
+        """The least violation and the best objective over time."""
+        return plots.progress(self.trace)
+
+    def _tables(self) -> list[Table]:
+        title = f"Status: {self.status}" + " (interrupted)" * self.interrupted
+        solution = [] if self.solution is None else self.solution._tables()
+        return [Table(title, list(self.statistics.items())), *solution]
+
+
+def solve(
+    model: Model,
+    *,
+    time_limit: float | None = None,
+    seed: int = 0,
+    on_solution: Callable[[Solution], object] | None = None,
+    start: Mapping[str, Any] | None = None,
+    solutions: int | None = 1,
+    iterations: int | None = None,
+    workers: int = 1,
+    search: Search = "portfolio",
+    plan: Plan = "auto",
+    device: Device = "auto",
+    one_way: bool = True,
+    implicit: bool = True,
+) -> Result:
+    """Searches until a limit, a proof or an interrupt, and returns the best solution so far.
+
+    `time_limit` is in seconds, and leaves out the time to compile. `on_solution` is called in the
+    caller's thread with each solution, and ends the run by returning True. `start` gives values by
+    name to start from. The rest are the options of the command line.
+    """
+    if not isinstance(model, Model):
+        raise VcblsError(f"solve needs a model from vcbls.load, not a {type(model).__name__}")
+    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
+        raise VcblsError(f"time_limit must be a number of seconds, not {time_limit!r}")
+    options = Options(
+        deadline=None if time_limit is None else time.monotonic() + time_limit,
+        seed=_integer("seed", seed, -(1 << 63)) % (1 << 64),
+        workers=_integer("workers", workers, 1),
+        iterations=None if iterations is None else _integer("iterations", iterations, 1),
+        solutions=None if solutions is None else _integer("solutions", solutions, 1),
+        search=_choice("search", search, Search),
+        plan=_choice("plan", plan, Plan),
+        device=_choice("device", device, Device),
+        one_way=one_way,
+        implicit=implicit,
+        start=None if start is None else model._names.assignment(start),
+    )
+    return _Run(model, options, on_solution).result()
+
+
+class _Run:
+    def __init__(
+        self, model: Model, options: Options, on_solution: Callable[[Solution], object] | None
+    ) -> None:
+        self.model, self.options, self.on_solution = model, options, on_solution
+        self.progress = Progress(on_solution=self.post)
+        self.inbox: SimpleQueue[Solution] = SimpleQueue()
+        self.best: Solution | None = None
+        self.error: BaseException | None = None
+        self.done = threading.Event()
+
+    def post(self, values: list[Value], objective: int | None) -> None:
+        self.best = Solution(self.model, values, objective)
+        if self.on_solution:
+            self.inbox.put(self.best)
+
+    def work(self) -> None:
+        try:
+            run(self.model._flat, self.options, self.progress)
+        except BaseException as error:
+            self.error = error
+        finally:
+            self.done.set()
+
+    def result(self) -> Result:
+        interrupted = False
+        try:
+            # No daemon: Python may crash if it exits while a thread is inside the compiler.
+            threading.Thread(target=self.work, name="vcbls").start()
+            self.watch()
+        except KeyboardInterrupt:
+            interrupted = True
+        finally:
+            self.progress.stop.set()
+        done = self.done.wait(_GRACE)
+        best = self.best
+        while not interrupted and self.on_solution and not self.inbox.empty():
+            self.call_back()
+        if self.error:
+            raise self.error
+        # A proof counts only once the run has returned, and so has delivered its solutions.
+        status = self.progress.status if done else "unknown" if best is None else "solution"
+        return Result(status, best, self.progress, interrupted)
+
+    def watch(self) -> None:
+        options, progress, before = self.options, self.progress, time.monotonic()
+        while not self.done.is_set() and not progress.stop.is_set():
+            self.call_back()
+            now = time.monotonic()
+            if options.deadline is not None and progress.stage == "compiling":
+                # The search reads its deadline afresh each time. Only we may move it.
+                object.__setattr__(options, "deadline", options.deadline + now - before)
+            elif options.deadline is not None and now > options.deadline:
+                return
+            before = now
+
+    def call_back(self) -> None:
+        """Waits a tick for a solution."""
+        try:
+            solution = self.inbox.get(timeout=_TICK)
+        except Empty:
+            return
+        answer = self.on_solution and self.on_solution(solution)
+        if answer is True or answer is np.True_:
+            self.on_solution = None
+            self.progress.stop.set()
+
+
+def _integer(name: str, value: Any, least: int) -> int:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise VcblsError(f"{name} must be an integer of at least {least}, not {value!r}")
+    return int(value)
+
+
+def _choice(name: str, value: Any, choices: Any) -> Any:
+    if value not in get_args(choices):
+        raise VcblsError(f"{name} must be one of {', '.join(get_args(choices))}, not {value!r}")
+    return value

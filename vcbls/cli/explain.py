@@ -1,0 +1,23 @@
+"""`vcbls explain`: shows what vcbls makes of a model, without searching."""
+
+from __future__ import annotations
+
+import argparse
+
+from vcbls.api.explanation import Explanation
+from vcbls.cli import inputs
+from vcbls.minizinc import Workspace
+
+
+def main(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="vcbls explain",
+        description="Show how a model is simplified, classified and searched, and what in it "
+        "suits local search badly.",
+    )
+    inputs.add_input_arguments(parser)
+    arguments = parser.parse_intermixed_args(argv)
+    with Workspace() as workspace:
+        model = inputs.load(arguments, workspace).model
+    print(Explanation(model))
+    return 0
