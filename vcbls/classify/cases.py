@@ -95,7 +95,7 @@ class CaseFinder:
                 cases.append(_case(var, self.fixes[clause][literal][var], guard))
                 escapes.append(escape)
                 clauses += [clause] * isinstance(self.statements.of(*literal), Atom)
-        if len({case[1:] for case in cases}) < 2:
+        if len(cases) < 2:
             return None
         single = frozenset(case.guard[0] for case in cases if len(case.guard) == 1)
         if single not in self.exhaustive and satisfiable(escapes):

@@ -110,7 +110,7 @@ def _table_functions(
     """
     variables = variables_in(xs)
     count = len(flat) // len(xs)
-    keys = [(var,) for var in variables]
+    keys: list[tuple[Var, ...]] = [(var,) for var in variables]
     if len(variables) > 2:
         keys += [tuple(other for other in variables if other is not var) for var in variables[::-1]]
     found: list[tuple[object, tuple[object, ...]]] = []

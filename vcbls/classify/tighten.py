@@ -19,6 +19,7 @@ from vcbls.classify.structure import (
     is_binary,
     variables_in,
 )
+from vcbls.flatzinc.domain import Domain
 from vcbls.flatzinc.model import Constraint, Model, Term, Var
 
 _LIFTED_BOUNDS = 3  # with fewer, a variable is as easy to move as the input that would replace it
@@ -95,7 +96,9 @@ class _Analysis:
             if bounds and all(_guards(bound, constraint) for bound in bounds):
                 for move in causes:
                     self.bounds[move] += [Bound(constraint, bound.constraint) for bound in bounds]
-            elif bounds or not _stays_inside(definition, way):
+            elif self.barred.issuperset(causes):
+                continue
+            elif bounds or (output, way) in self.barred or not _stays_inside(definition, way):
                 self.barred.update(causes)
             if (output, way) in self.barred:
                 self.barred.update(causes)
@@ -114,8 +117,10 @@ def _stays_inside(definition: Definition, way: int) -> bool:
     args = definition.constraint.args
     if definition.constraint.name == "int_lin_eq" and abs(args[0][args[1].index(var)]) > 1:
         return False  # it may stop being a whole number
-    outside = image(definition, var) - var.domain
-    return not outside or (outside.hi < var.domain.lo if way > 0 else outside.lo > var.domain.hi)
+    possible, domain = image(definition, var), var.domain
+    if domain.has_holes and (possible & Domain.range(domain.lo, domain.hi)) - domain:
+        return False
+    return possible.hi <= domain.hi if way > 0 else possible.lo >= domain.lo
 
 
 def _rivals(bound: Bound) -> list[Move]:

@@ -122,6 +122,19 @@ class Context:
         else:
             self.add_row(logic.violation(formula), source)
 
+    def exclude(self, expr: Expr, value: int, source: Source) -> bool:
+        """A short cut to the row for `expr != value`, which some models have by the million.
+        It declines if the value is not well inside the range."""
+        if not expr.terms:
+            return False
+        form, factor = self.nodes.form(expr)
+        value, remainder = divmod(value - expr.const, factor)
+        lo, hi = self.nodes.bounds(Expr(form))
+        if remainder or not lo < value < hi:
+            return False
+        self.rows.setdefault(self.nodes.tent(form, value), (-1, source))
+        return True
+
     def _conclusion(self, clause: Gate) -> Gate | None:
         """The one conjunction in a clause of flat tests, if its parts need nodes anyway."""
         logic = self.logic

@@ -34,7 +34,7 @@ def _columns(xs: Terms, flat: tuple[int, ...]) -> dict[Var, Ints]:
 def _spread(
     cx: Context, columns: dict[Var, Ints]
 ) -> tuple[Expr, tuple[int, ...], tuple[Ints, ...]]:
-    """The place of the variables' tuple in an array of all tuples, its shape, and the rows' places."""
+    """In an array of all tuples: the place of the variables', its shape, and the rows' places."""
     shape = tuple(var.domain.hi - var.domain.lo + 1 for var in columns)
     strides = [prod(shape[k + 1 :]) for k in range(len(shape))]
     offsets = [cx.value(var).shifted(-var.domain.lo) for var in columns]

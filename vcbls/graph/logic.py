@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -37,6 +38,7 @@ class Gate:
     depth: int = 0
     shared: bool = False  # it has several readers, so splicing it into one would copy work
     opposite: Gate | None = None
+    flat: bool | None = None
     truth: Expr | None = None
     violation: Expr | None = None
 
@@ -158,7 +160,7 @@ class Logic:
                 kept[part] = part
                 depth = max(depth, part.depth)
         if len(kept) <= 1:
-            return next(iter(kept.values()), negation(absorbing))
+            return kept.popitem()[1] if kept else negation(absorbing)
         gate = Gate(conjunction, tuple(kept.values()), depth + 1)
         return gate if depth < MAX_DEPTH else self.test(self.truth(gate), at_least(1))
 
@@ -202,17 +204,15 @@ class Logic:
     def is_flat(self, formula: Formula) -> bool:
         """Whether its violation is only ever 0 or 1."""
         if isinstance(formula, Gate):
-            return not self.graded or not (
-                formula.conjunction or not all(map(self.is_flat, formula.parts))
-            )
+            if self.graded and formula.flat is None:
+                formula.flat = not formula.conjunction and all(map(self.is_flat, formula.parts))
+            return not self.graded or bool(formula.flat)
         if not formula.graded:
             return True
-        intervals = formula.allowed.intervals
-        gaps = (
-            after[0] - before[1] for before, after in zip(intervals, intervals[1:], strict=False)
-        )
-        ends = max(intervals[0][0] - formula.lo, formula.hi - intervals[-1][1])
-        return ends <= 1 and all(gap <= 3 for gap in gaps)
+        allowed = formula.allowed
+        if allowed.lo - formula.lo > 1 or formula.hi - allowed.hi > 1:
+            return False
+        return all(after[0] - before[1] <= 3 for before, after in pairwise(allowed.intervals))
 
     def violation(self, formula: Formula) -> Expr:
         """0 where it holds, and elsewhere positive: the larger, the further from holding."""

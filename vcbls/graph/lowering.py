@@ -58,6 +58,10 @@ class _Lowering:
             cx.require(cx.agreement(term, result), constraint)
         for constraint in self.soft:
             self.at = constraint
+            if constraint.name == "int_lin_ne":
+                coefs, xs, c = constraint.args
+                if cx.exclude(cx.sum(coefs, xs), c, constraint):
+                    continue
             conditions, results = meaning_of(cx, constraint)
             for condition in conditions:
                 cx.require(condition, constraint)
@@ -217,7 +221,7 @@ class Lowered:
         return [coef * values[node] + const for node, coef, const in views]
 
     def encode(self, values: Mapping[Var, int]) -> dict[int, int]:
-        """Values for the inputs that stand for these variables. Those outside a domain are left out."""
+        """Values for the inputs that stand for these variables, where they are in the domain."""
         direct = (*self.input_of.items(), *self._cx.wishes.items())
         inputs: dict[int, int | None] = {number: values.get(var) for var, number in direct}
         inputs.update((number, encoder(values)) for number, encoder in self._cx.encoders.items())

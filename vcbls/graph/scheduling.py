@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from vcbls.classify.structure import domain_of
 from vcbls.errors import VcblsError
-from vcbls.flatzinc.domain import Domain
+from vcbls.flatzinc.domain import INF, Domain
 from vcbls.flatzinc.model import Term
 from vcbls.graph.context import Context, Meaning
 from vcbls.graph.logic import FALSE, TRUE, Formula, at_least, at_most, exactly, negation
@@ -44,6 +44,15 @@ def _precedes(cx: Context, a: _Extent, b: _Extent) -> Formula:
     return FALSE if a.earliest_end > b.latest_start else cx.logic.less_equal(a.end, b.start)
 
 
+def _apart(cx: Context, a: _Extent, b: _Extent) -> list[Formula]:
+    if a.latest_end <= b.earliest_start or b.latest_end <= a.earliest_start:
+        return [TRUE]
+    if a.length.terms or b.length.terms or a.length.const + b.length.const < 2:
+        return [_precedes(cx, a, b), _precedes(cx, b, a)]
+    delays = Domain(((-INF, -b.length.const), (a.length.const, INF)))
+    return [cx.logic.test(b.start.minus(a.start), delays)]
+
+
 def _separated(
     cx: Context, axes: list[tuple[Terms, Terms]], excuses: list[list[Formula]]
 ) -> list[Formula]:
@@ -55,14 +64,17 @@ def _separated(
     for i, j in combinations(range(count), 2):
         ways = excuses[i] + excuses[j]
         for a, b in zip(boxes[i], boxes[j], strict=True):
-            ways += (_precedes(cx, a, b), _precedes(cx, b, a))
-        pairs.append(cx.logic.any_of(ways))
+            ways += _apart(cx, a, b)
+        pairs.append(ways[0] if len(ways) == 1 else cx.logic.any_of(ways))
     return pairs
 
 
 def _empty(cx: Context, sizes: list[Terms], strict: bool) -> list[list[Formula]]:
     boxes = zip(*sizes, strict=True)
-    return [[] if strict else [cx.within(side, exactly(0), False) for side in box] for box in boxes]
+    return [
+        [cx.within(side, exactly(0), False) for side in box if not strict and 0 in domain_of(side)]
+        for box in boxes
+    ]
 
 
 def _disjunctive(cx: Context, starts: Terms, durations: Terms, strict: bool) -> Meaning:
