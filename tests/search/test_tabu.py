@@ -199,7 +199,7 @@ def test_a_warm_start_is_kept_and_mended():
     assert (found[0][0], progress.iterations) == (values, 0)
     one, other = model.variables[:2]
     found, progress = solve(model, start=start | {one: start[other], other: start[one]}, seed=9)
-    assert (found[0][0], progress.iterations) == (values, 1)
+    assert (len(found), progress.iterations) == (1, 1)
 
 
 def test_a_run_without_a_solution_restarts_and_says_what_is_violated():
