@@ -47,6 +47,8 @@ def sort_and_cut(
             cycle = [*(var for var, _ in path[start:]), inputs[place]]
             victim = min(cycle, key=cost)
             undo(victim)
-            for _ in path[start + cycle.index(victim) :]:
+            # The path may not go on through a variable that is no longer defined.
+            entry = victim is path[depth[source]][0]
+            for _ in path[depth[source] if entry else start + cycle.index(victim) :]:
                 del depth[path.pop()[1]]
     return [definition for definition in order if definition.outputs]
