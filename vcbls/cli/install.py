@@ -17,11 +17,20 @@ def main(argv: list[str]) -> int:
     parser.add_argument(
         "--dir", type=Path, default=default, help="where to write vcbls.msc (default: %(default)s)"
     )
-    folder = parser.parse_args(argv).dir.expanduser().absolute()
+    parser.add_argument(
+        "--no-compile", action="store_true", help="leave compiling the search to the first run"
+    )
+    arguments = parser.parse_args(argv)
+    folder = arguments.dir.expanduser().absolute()
     print(f"Wrote {write_configuration(folder)}")
     if folder != default:
         print(f"If MiniZinc does not search that folder, add it to MZN_SOLVER_PATH: {folder}")
     if shutil.which("minizinc") is None:
         print("`minizinc` is not on the PATH. It comes from https://www.minizinc.org")
+    if not arguments.no_compile:
+        from vcbls.search.walker import compile_usual_kernels  # imports JAX
+
+        print("Compiling the search for this machine, which is done once ...", flush=True)
+        compile_usual_kernels()
     print("Use it with: minizinc --solver vcbls model.mzn data.dzn")
     return 0

@@ -64,7 +64,8 @@ class Batch:
     def load(self, barred: Callable[[Array], Array] | None = None) -> None:
         """Marks as VALID the moves that change something and stay in the domains, and starts them.
 
-        `barred` maps [lanes] inputs to whether a move that changes them is ruled out.
+        `barred` maps [lanes] inputs to whether they rule out a move that has them among its
+        first two writes. A long move would nearly always have one further on.
         """
         m = self.m
         end = MOVES + SLOT * m[Register.WRITES]
@@ -76,7 +77,7 @@ class Batch:
             m[row] = jnp.where(changes, inputs, 0)
             faulty = self.nearest(inputs, values) != values
             if barred is not None:
-                faulty |= barred(inputs)
+                faulty |= barred(inputs) & (row < MOVES + 2 * SLOT)
             return row + SLOT, verdict | m.word(jnp.where(changes, jnp.where(faulty, 3, 1), 0))
 
         start = (m.word(MOVES), jnp.zeros(LANES, m.dtype))

@@ -27,7 +27,14 @@ Program: TypeAlias = Callable[..., None]
 """A module-level function that traces its work on a `Machine`, given static arguments."""
 
 CACHE_FORMAT = 1
-_TRACED_PACKAGES = ("engine", "neighbourhoods", "search")
+_TRACED_SOURCES = (
+    "graph/graph.py",
+    "engine/*.py",
+    "neighbourhoods/*.py",
+    "search/blame.py",
+    "search/walk.py",
+    "search/*_step.py",
+)
 _BACKEND_OPTIONS = {
     # Emit a loop nest of any size as one kernel. Run op by op it is a thousand times slower.
     "xla_cpu_small_while_loop_byte_threshold": str(1 << 62),
@@ -81,6 +88,12 @@ def kernel_for(program: Program, arena: Arena, *static: Any) -> Any:
             if path not in _kernels:
                 _kernels[path] = _load_or_compile(program, arena.dtype, arena.size, static)
     return _kernels[path]
+
+
+def precompile(program: Program, dtype: np.dtype[Any], size: int, *static: Any) -> None:
+    """Puts a kernel into the cache on disk. Several threads may do so at once."""
+    if not os.path.exists(_path(program, dtype, size, static)):
+        _load_or_compile(program, dtype, size, static)
 
 
 def is_cached(program: Program, arena: Arena, *static: Any) -> bool:
@@ -141,11 +154,8 @@ def _build() -> str:
     digest = hashlib.sha256(repr((jax.__version__, platform.platform(), features)).encode())
     digest.update((jaxlib.__version__ + os.environ.get("XLA_FLAGS", "")).encode())
     root = Path(__file__).parents[1]
-    for package in _TRACED_PACKAGES:
-        for source in sorted((root / package).glob("*.py")):
-            text = source.read_bytes()
-            if b"Machine" in text or b"Register" in text:
-                digest.update(text)
+    for source in sorted(path for pattern in _TRACED_SOURCES for path in root.glob(pattern)):
+        digest.update(source.read_bytes())
     return digest.hexdigest()
 
 

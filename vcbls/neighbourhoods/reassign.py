@@ -7,8 +7,8 @@ from jax import Array, lax
 
 from vcbls.engine import dice
 from vcbls.engine.batch import Batch
-from vcbls.engine.layout import NODES, RECORD, Node, Register
-from vcbls.engine.machine import LANES, Machine, pin, real
+from vcbls.engine.layout import MAX_WRITES, NODES, RECORD, Node, Register
+from vcbls.engine.machine import LANES, Machine, clamp, pin, real
 from vcbls.graph.graph import NARROW_LIMIT, Keeps
 from vcbls.neighbourhoods.tables import Field, Input, Members
 
@@ -39,6 +39,32 @@ def compensate(batch: Batch, node: Array, values: Array, mask: Array) -> None:
     shift = m.word(jnp.round(real(coef) * real(values - m[node + Node.VALUE]) / real(other_coef)))
     batch.put(0, node, values, mask)
     batch.put(1, other, batch.nearest(other, m[other + Node.VALUE] - shift), paired)
+
+
+def slide(batch: Batch, node: Array, values: Array, mask: Array) -> None:
+    """Reassigns an independent input, and moves others of its group by the same amount.
+
+    Those are the ones with its value, which empties a bin or a colour, or the ones with values
+    from its own up to some limit, which shifts the tasks that follow or closes the gap before.
+    """
+    m = batch.m
+    members, value = Members(m, node), m[node + Node.VALUE]
+    luck, other = dice.uniform(m), m[members.node(dice.below(m, members.size)) + Node.VALUE]
+    low = jnp.where(luck > 0.85, jnp.minimum(value, other), value)
+    high = jnp.where(luck < 0.5, value, jnp.where(luck < 0.7, m.largest, jnp.maximum(value, other)))
+    end = members.node(members.size)
+    batch.put(0, node, values, mask)
+
+    def one(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        member, writes = carry
+        own, _, floor, ceiling = m.record(member + Node.VALUE, 4)
+        joins = (low <= own) & (own <= high) & (member != node)
+        moved = clamp(own + values - value, floor, ceiling)
+        m.when(joins, lambda: batch.put(writes, member, moved, mask))
+        return member + RECORD, writes + m.word(joins)
+
+    last, _ = m.loop(lambda c: (c[0] < end) & (c[1] < MAX_WRITES), one, (members.base, m.word(1)))
+    m[Register.WORK] += members.index(last)
 
 
 def nth_value(m: Machine, node: Array, index: Array) -> Array:

@@ -23,9 +23,10 @@ def sample(batch: Batch, node: Array, hint: Array, kind: Array, first: Array, ro
     m = batch.m
     members = Members(m, node)
     size = m[node + Node.SIZE]
-    count = jnp.where(kind == Kind.REASSIGN, jnp.minimum(room, size), room)
+    whole = (kind == Kind.REASSIGN) | (kind == Kind.SLIDE)  # a value is all that a move needs
+    count = jnp.where(whole, jnp.minimum(room, size), room)
     # A flip needs no lane for the value that the input has.
-    flip = (kind == Kind.REASSIGN) & (size == 2)
+    flip = whole & (size == 2)
     count = pin(jnp.where(flip, 1, count))
     place = m.lanes() - first
     mask = pin((place >= 0) & (place < count))
@@ -35,16 +36,17 @@ def sample(batch: Batch, node: Array, hint: Array, kind: Array, first: Array, ro
         values = m.either(
             size == 2,
             lambda: jnp.full(LANES, floor + ceiling - value),
-            lambda: reassign.menu(batch, node, hint, place, jnp.where(plain, count, 0)),
+            lambda: reassign.menu(batch, node, hint, place, jnp.where(whole, count, 0)),
         )
 
         def paired() -> None:
             chosen = jnp.where(dice.chance(m, 0.5, LANES), hint, values)
-            m.either(
-                kind == Kind.COMPENSATE,
+            ways = [
                 lambda: reassign.compensate(batch, node, chosen, mask),
                 lambda: transfer.transfer(batch, node, chosen, _partners(m, members, node), mask),
-            )
+                lambda: reassign.slide(batch, node, values, mask),
+            ]
+            m.switch(kind - Kind.COMPENSATE, ways)
 
         m.either(plain, lambda: reassign.reassign(batch, node, values, mask), paired)
 

@@ -33,6 +33,7 @@ class Kind(IntEnum):
     SHIFT = auto()  # rotate or reverse a stretch of an array
     COMPENSATE = auto()  # reassign, and change another term so that a sum stays the same
     TRANSFER = auto()
+    SLIDE = auto()  # change many inputs by one amount
     REWIRE = auto()
     REVERSE = auto()
 
@@ -90,7 +91,7 @@ def kinds(graph: Graph, group: Group) -> list[Kind]:
         case Keeps.NOTHING if len(group.inputs) == 1:
             return [Kind.REASSIGN, Kind.COMPENSATE]
         case Keeps.NOTHING:
-            return [Kind.REASSIGN, Kind.SWAP, Kind.SHIFT, Kind.COMPENSATE]
+            return [Kind.REASSIGN, Kind.SWAP, Kind.SHIFT, Kind.COMPENSATE, Kind.SLIDE]
         case Keeps.CARDINALITY:
             return [*[Kind.REASSIGN] * _has_slack(graph, group), Kind.SWAP, Kind.SHIFT]
         case Keeps.SUM:

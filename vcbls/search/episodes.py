@@ -10,6 +10,7 @@ import numpy as np
 from vcbls.engine.layout import Register
 from vcbls.flatzinc.model import Value, Var
 from vcbls.graph.graph import Ints
+from vcbls.graph.starts import start
 from vcbls.search import members
 from vcbls.search.formulation import Formulation, by_variable
 from vcbls.search.members import Member
@@ -19,6 +20,7 @@ from vcbls.search.walk import Walk
 from vcbls.search.walker import WORK_SECONDS, Walker
 
 _SLICE = 0.012  # seconds in one call of the kernel
+_CROSSING = 0.25  # share of the starts from a solution that mix it with another
 _ARENA_BYTES = 1 << 29  # for the arenas that a worker keeps
 
 
@@ -62,6 +64,8 @@ class Worker:
             walker = self.walker(formulation)
             self._compile(walker)
         inputs = self._start(member, formulation, parent)
+        if parent and not parent.violated and self.rng.random() < _CROSSING:
+            inputs, parent = self._cross(formulation, inputs), None
         bound = parent.cost - 1 if parent and not parent.violated and incumbent.optimising else None
         walker.restart(member, inputs, bound, self.rng.getrandbits(31))
         incumbent.count(restarts=self._episodes > 0)
@@ -116,11 +120,28 @@ class Worker:
             return parent.inputs
         return formulation.start(self.generator, near, style)
 
+    def _cross(self, formulation: Formulation, inputs: Ints) -> Ints:
+        """Replaces a stretch of each group by another result's values, or by random ones."""
+        mate = self.pool.draw(self.rng)
+        near = by_variable(self.incumbent.model, mate.values) if mate else None
+        other = formulation.start(self.generator, near)
+        share = self.rng.uniform(0.2, 0.5)
+        if np.mean(other != inputs) < 0.05:
+            other, share = formulation.start(self.generator), share / 2
+        mixed, begin = inputs.copy(), self.rng.random()
+        for group in formulation.graph.groups:
+            places = np.linspace(0, 1, len(group.inputs), endpoint=False)
+            taken = np.array(group.inputs)[(places - begin) % 1 < share]
+            mixed[taken] = other[taken]
+        return start(formulation.graph, self.generator, dict(enumerate(mixed.tolist())))
+
     def _walk(self, walker: Walker, formulation: Formulation) -> float:
         """Walks until progress stalls, or an annealing has cooled. Returns the seconds spent."""
         incumbent, member = self.incumbent, walker.member
         # Lengths grow with the run and have a heavy tail, as no one length suits every model.
-        patience = (0.04 + self._searched / 80) * min(self.rng.random() ** -0.8, 12)
+        patience = (0.04 + self._searched / 100) * min(
+            (1 - self.rng.random()) ** -0.8, 1 + self._episodes / 3, 16
+        )
         patience = max(patience, 5e-5 * formulation.graph.inputs)
         cooling = 4 * patience if member.uphill else 0
         if incumbent.options.iterations is None:

@@ -46,7 +46,8 @@ READINGS: dict[str, dict[str, bool]] = {
     "flat": {"graded": False},
     "decoders": {"decoders": True},
     "decisions": {"keep_decisions": True, "define_sums": False},
-    "plain": {"define_sums": False, "implicit": False, "tighten": False},
+    "pushing": {"precedences": True},
+    "plain": {"define_sums": False, "implicit": False, "tighten": False, "cases": False},
 }
 """Changes to the classification's `Policy`. None undoes an ablation that the user asked for."""
 

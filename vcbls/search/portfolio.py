@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import random
+import threading
 import time
+from typing import TYPE_CHECKING
 
 from vcbls.classify import Policy
 from vcbls.presolve import Simplified
@@ -12,6 +14,11 @@ from vcbls.search.members import Member
 from vcbls.search.pool import Pool
 from vcbls.search.preparation import Preparation
 from vcbls.search.run import timed
+
+if TYPE_CHECKING:
+    from vcbls.search.walker import Walker
+
+_COMPILE_SECONDS = 20  # with less time left than this, a first compilation may not end in time
 
 
 def search(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None:
@@ -34,7 +41,25 @@ def search(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None
     with timed(progress, "building", "init_time"):
         walker = workers[0].walker(formulation)
     with timed(progress, "compiling", "jit_time"):
-        walker.compile()
+        if options.iterations is None and not walker.cached():
+            _compile_while_diving(walker, preparation)
+        if not incumbent.over():
+            walker.compile()
     progress.stage = "searching"
     incumbent.searching_since = time.monotonic()
     incumbent.together([worker.run for worker in workers])
+
+
+def _compile_while_diving(walker: Walker, preparation: Preparation) -> None:
+    """Compiles for the first time. If that may outlast the run, dives find what they can."""
+    incumbent = preparation.incumbent
+    incumbent.progress.log("compiling the search, which is done once; `vcbls install` does it too")
+    compiling = threading.Thread(target=walker.compile, daemon=True)
+    compiling.start()
+    rng, hurried = random.Random(incumbent.options.seed), incumbent.time_left() < _COMPILE_SECONDS
+    while compiling.is_alive() and not incumbent.over():
+        began = time.monotonic()
+        if hurried:
+            preparation.improve(rng)
+        # On one core, the compiler needs most of the time.
+        compiling.join(max(0.01, 2 * (time.monotonic() - began)))

@@ -67,6 +67,15 @@ class Preparation:
             if self.incumbent.cost is None and not self.incumbent.over():
                 self._dive(self._plain, rng, 0.12, None, strategy)
 
+    def improve(self, rng: random.Random) -> None:
+        """One dive for a solution that is better than the best known."""
+        if len(self._plain.model.constraints) > _LARGE:
+            return
+        if self._demanded != self.incumbent.target:
+            self._demand()
+        if not self.incumbent.over():
+            self._dive(self._demanding, rng, 0.12, None, None)
+
     def dive(
         self, simplified: Simplified, rng: random.Random, near: dict[Var, Value] | None
     ) -> dict[Var, int] | None:

@@ -180,9 +180,7 @@ def _propose(batch: Batch) -> None:
 
         def fill() -> Array:
             group = m[node + Input.GROUP]
-            kind = pin(
-                m.word(m.load_real(group + Field.ODDS, len(Kind) + 1) < luck).sum(dtype=m.dtype)
-            )
+            kind = pin(m.word(m.load_real(group + Field.ODDS, len(Kind)) < luck).sum(dtype=m.dtype))
             room = jnp.minimum(LANES - used, m.word(m[Setting.WIDTH]))
             # A domain that was not offered whole is worth another draw.
             whole = (kind == Kind.REASSIGN) & (m[node + Node.SIZE] <= room)
@@ -192,7 +190,8 @@ def _propose(batch: Batch) -> None:
             return used + sample(batch, node, hint, kind, used, room)
 
         fresh = (node != 0) & (m[node + Mark.PICKED] != m[Register.BATCH]) & ~tabu(node)
-        return picks - 1, m.either(fresh, fill, lambda: used)
+        # Drawing an input again hints that there are few to draw.
+        return picks - jnp.where(fresh, 1, 2), m.either(fresh, fill, lambda: used)
 
     start = (m.word(m[Setting.PICKS]), m.word(0))
     m.loop(lambda carry: (carry[0] > 0) & (carry[1] < LANES), pick, start)

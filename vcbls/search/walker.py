@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
-from vcbls.engine.layout import MAX_WRITES, NODES, RECORD, Layout, Node, Register
-from vcbls.engine.native import Arena, is_cached, kernel_for
+from vcbls.engine.layout import MAX_WRITES, NODES, RECORD, SMALLEST_ARENA, Layout, Node, Register
+from vcbls.engine.native import Arena, is_cached, kernel_for, precompile
+from vcbls.engine.plan import is_dense
 from vcbls.graph.graph import Graph, Ints
 from vcbls.neighbourhoods.tables import GROUP_RECORD, Field, Kind, kinds, lay_groups
 from vcbls.search.members import Member
@@ -16,14 +18,21 @@ from vcbls.search.walk import LONGEST_CHAIN, Mark, Setting, Tracked, Walk, walk
 
 WORK_SECONDS = 2e-8
 """About how long a unit of the engine's WORK takes. The search keeps time by it."""
-_KINDS = len(Kind) + 1
-_PRIOR = np.array([4, 1, 0.3, 0.5, 1, 1, 0.5, 0])  # [kinds] odds before anything is known
+_KINDS = len(Kind)
+_PRIOR = np.array([4, 1, 0.2, 0.5, 1, 0.2, 1, 0.5])  # [kinds] odds before anything is known
+
+
+def compile_usual_kernels() -> None:
+    """Fills the cache with the kernels that serve nearly every model."""
+    usual = [(np.int32, SMALLEST_ARENA), (np.int64, SMALLEST_ARENA), (np.int32, 4 * SMALLEST_ARENA)]
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(lambda kind: precompile(walk, np.dtype(kind[0]), kind[1], False), usual))
 
 
 class Walker:
     def __init__(self, graph: Graph, inputs: Ints, plan: Plan = "auto") -> None:
         layout = Layout(graph, inputs)
-        self.graph, self.dense = graph, plan == "dense"
+        self.graph, self.dense = graph, is_dense(graph, plan)
         self._groups = lay_groups(layout) + GROUP_RECORD * np.arange(len(graph.groups))[:, None]
         self._inputs = layout.address[: graph.inputs]  # [inputs]
         self._rows = layout.address[layout.rows]  # [rows]
