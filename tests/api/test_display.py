@@ -54,7 +54,7 @@ def lines(explanation):
 
 def test_queens_are_explained_as_one_permutation_and_two_soft_constraints(example):
     shown = lines(example("queens.mzn", n=8).explain())
-    assert {"all_different 0 1 2", "(all) 8 16", "Nothing stands out."} <= set(shown)
+    assert {"all_different 0 1 2 0", "(all) 8 16", "Nothing stands out."} <= set(shown)
     assert any(line.startswith("q[1], ..., q[8] 8 all different") for line in shown)
 
 

@@ -58,7 +58,8 @@ class Engine(Displayed):
         self._sense = -1 if model.sense == "maximize" else 1
         images = [term for name in keep for term in self._images(names[name])]
         kept = [term for term in images if isinstance(term, Var)]
-        self._relaxation = Relaxation(self._simplified, Policy(), kept)
+        # Lifts and cases bring inputs of their own, which no name could move.
+        self._relaxation = Relaxation(self._simplified, Policy(lift=False, cases=False), kept)
         self._lowered = lower(self._simplified.model, self._relaxation.structure, everything=True)
         self._views = {n: self._view(output) for n, output in names.items() if output.kind != "set"}
         graph = self._lowered.graph

@@ -9,15 +9,15 @@ import numpy as np
 
 from vcbls.api.display import Displayed, Table
 from vcbls.api.names import Names, label
-from vcbls.classify import Policy, Structure, classify
+from vcbls.classify import Policy, Role, Structure, classify
 from vcbls.classify.structure import is_binary
 from vcbls.flatzinc.model import Constraint, Model, Term, Var
 from vcbls.flatzinc.syntax import shorten
 from vcbls.graph import Lowered, lower
-from vcbls.graph.graph import Graph, Group, Ints, Keeps
+from vcbls.graph.graph import Graph, Group, Ints, Keeps, Op
 from vcbls.presolve import Simplified, Unsatisfiable, simplify
 
-_ROLES = ("one-way", "implicit", "soft")
+_ROLES: tuple[Role, ...] = ("one-way", "implicit", "soft", "implied")
 _NEIGHBOURHOODS = {  # what is kept, and the moves
     Keeps.NOTHING: ("domains only", "reassign, swap"),
     Keeps.CARDINALITY: ("counts of values", "swap, reassign within the counts"),
@@ -154,8 +154,10 @@ def _graph(graph: Graph, cones: Ints, plan: str) -> Table:
         ("integers", "32 bits" if graph.narrow else "64 bits"),
     ]
     if len(cones):
-        sizes = f"mean {cones.mean():,.0f}, median {np.median(cones):,.0f}, most {cones.max():,}"
-        rows.append(("nodes in a cone", sizes))
+        sizes = (
+            f"mean {cones.mean():,.0f}, median {np.median(cones):,.0f}, most {cones.max():,} nodes"
+        )
+        rows.append(("cones, sampled", sizes))
     return Table("Graph", [*rows, ("plan", plan)])
 
 
@@ -183,7 +185,10 @@ def _remarks(
         yield f"Clauses over searched Booleans: {names['bool_clause']:,}. Globals move better."
     if graph.level.max() > _DEEP:
         yield f"Definitions are {graph.level.max():,} deep. A sum or a global would be faster."
-    if len(cones) and cones.mean() > max(_MANY, _WIDE_CONE * graph.nodes):
-        yield f"A move touches {cones.mean() / graph.nodes:.0%} of the graph, so few are scored."
+    # A cone holds all the bins of a histogram, but a move changes few of them.
+    items = graph.op >= Op.ITEM
+    bins = sum(dict(zip(graph.offset[items], graph.size[items], strict=True)).values())
+    if len(cones) and cones.mean() - bins > max(_MANY, _WIDE_CONE * graph.nodes):
+        yield f"A move reaches {cones.mean() / graph.nodes:.0%} of the graph, so few are scored."
     if not graph.narrow:
         yield "Values may pass 32 bits, which slows scoring. Smaller domains or units would help."

@@ -106,6 +106,7 @@ def declaration(output: Output) -> str:
 def python_value(output: Output, values: Sequence[Value]) -> Any:
     """An int, bool or frozenset, or a NumPy array of them."""
     entries = [values[term.index] if isinstance(term, Var) else term for term in output.terms]
+    array: Any
     if output.kind == "set":
         array = np.array([frozenset(entry) for entry in entries], object)  # type: ignore[arg-type]
     else:

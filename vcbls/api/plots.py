@@ -28,7 +28,7 @@ def heat_map(
     """`totals` and `valid` are [rows, columns]. `sense` is -1 if more is better, and else 1."""
     height = np.clip(5.2 * totals.shape[0] / totals.shape[1], 2.4, 5.2)
     figure, ax = _pyplot().subplots(figsize=(6.6, height), layout="constrained")
-    change = np.ma.masked_array(totals.astype(object) - now, ~valid).astype(float)
+    change = np.ma.masked_array((totals.astype(object) - now).astype(float), ~valid)
     reach = max(np.abs(change.compressed()).max(initial=0), 1)
     colours = _pyplot().get_cmap("RdBu_r" if sense > 0 else "RdBu").with_extremes(bad="0.75")
     image = ax.imshow(change, colours, vmin=-reach, vmax=reach, aspect="auto", interpolation="none")
@@ -69,6 +69,8 @@ def progress(trace: Sequence[tuple[float, int, int | None]]) -> Figure:
         ax.set_title(f"{title.capitalize()}: {points[-1][1]}", fontsize="medium")
         ax.yaxis.get_major_locator().set_params(integer=True)
         ax.grid(alpha=0.3)
+    if trace[-1][0] > 10 * trace[0][0] > 0:  # most improvements come early
+        axes[-1, 0].set_xscale("log")
     axes[-1, 0].set_xlabel("seconds since the run began")
     return figure  # type: ignore[no-any-return]
 

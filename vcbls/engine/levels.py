@@ -31,7 +31,11 @@ _FEWEST_LANES = 8  # they fill a vector register
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
-_ARITHMETIC = {Phase.PRODUCT: lax.mul, Phase.DIVIDE: divide, Phase.POWER: power}
+_ARITHMETIC: dict[Phase, Callable[[Array, Array], Array]] = {
+    Phase.PRODUCT: lax.mul,
+    Phase.DIVIDE: divide,
+    Phase.POWER: power,
+}
 
 
 def exact(function: Callable[_P, _R]) -> Callable[_P, _R]:
