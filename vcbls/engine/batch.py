@@ -138,24 +138,41 @@ class Batch:
         """Carries the changes through the graph, and sums the weighted ones into SCORE."""
         m = self.m
         m[SCORE] = jnp.zeros(LANES, np.float32)
-        slots = m[Register.SLOTS]
         if self.dense:
             end = m[Register.NODES_END]
             m[Register.WRITTEN] = m[Register.INPUTS]
             m[Register.TOP] = self._fixed_slot(end)
             m.each(NODES, end, self._visit, RECORD)
+            m[Register.WORK] += 2 * self._rank(m[Register.TOP])
             return
         m[Register.WRITTEN] = self._rank(m[Register.TOP])
 
         def next_node(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            level, visited = carry  # `visited` counts in slots, so that it meets TOP at the end
-            level = m.loop(lambda at: m[at] == 0, lambda at: at + 1, level)
-            node = m[level]
+            level, node = carry
             m[level] = m[node + Node.NEXT]
             self._visit(node)
-            return level, visited + SLOT
+            return first_waiting(level)
 
-        m.loop(lambda carry: carry[1] < m[Register.TOP], next_node, (m[Register.LEVELS], slots))
+        def first_waiting(level: Array) -> tuple[Array, Array]:
+            level = m.loop(lambda at: (m[at] == 0) & (at < leaves), lambda at: at + 1, level)
+            return level, m[level]
+
+        # Most nodes are leaves, and their loop needs no branch.
+        def next_leaf(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            node, score = carry
+            record = m.record(node, Node.EDGES_END + 1)
+            slot = record[Node.SLOT]
+            change = _change(record, record[Node.SUM] + m.load(slot))
+            m[slot + LANES] = change
+            m[m[Register.OWNERS] + self._rank(slot)] = node
+            return record[Node.NEXT], score + as_real(record[Node.WEIGHT]) * real(change)
+
+        leaves = m[Register.LEAVES]
+        m.loop(lambda carry: carry[0] < leaves, next_node, first_waiting(m[Register.LEVELS]))
+        start = (m[leaves], m.load_real(SCORE))
+        m[SCORE] = m.loop(lambda carry: carry[0] != 0, next_leaf, start)[1]
+        m[leaves] = 0
+        m[Register.WORK] += 2 * self._rank(m[Register.TOP])
 
     def each_written(self, lane: Array, body: Callable[[Array, Array], None]) -> None:
         """Calls `body(input, change)` for each input that the move in `lane` changes."""
@@ -199,33 +216,26 @@ class Batch:
 
     def _visit(self, node: Array) -> None:
         m = self.m
-        record = m.record(node, 16)
-        total, value = record[Node.SUM], record[Node.VALUE]
+        record = m.record(node, Node.EDGES_END + 1)
         if self.dense:
             slot = self._fixed_slot(node)
         else:
             slot = record[Node.SLOT]
             m[m[Register.OWNERS] + self._rank(slot)] = node
-        sums = total + m.load(slot)
-        linear = record[Node.OP] == Op.LINEAR
-        m.when(~linear, lambda: operators.apply(self, node, record[Node.OP], sums))
-        raw = jnp.where(linear, sums, m.load(RAW))
-        folded = jnp.maximum(raw, record[Node.FOLD] - raw)
-        change = pin(clamp(folded, record[Node.FLOOR], record[Node.CEILING]) - value)
+        m[RAW] = record[Node.SUM] + m.load(slot)
+        m.when(record[Node.OP] != Op.LINEAR, lambda: operators.apply(self, node))
+        change = _change(record, m.load(RAW))
         m[slot + LANES] = change
         m[SCORE] = m.load_real(SCORE) + as_real(record[Node.WEIGHT]) * real(change)
-        begin, end = record[Node.EDGES], record[Node.EDGES_END]
+        begin = record[Node.EDGES]
+        end = pin(jnp.where((change != 0).any(), record[Node.EDGES_END], begin))
+        m[Register.WORK] += (end - begin) >> 1
 
         def follow(edge: Array) -> None:
             reader, coef = m.record(edge, 2)
             self.push(reader, coef * change)
 
-        def spread() -> None:
-            m.each(begin, end, follow, 2)
-            m[Register.WORK] += (end - begin) >> 1
-
-        m[Register.WORK] += 2
-        m.when((begin < end) & (change != 0).any(), spread)
+        m.each(begin, end, follow, 2)
 
     def _list(self, row: Array) -> None:
         m = self.m
@@ -248,3 +258,9 @@ class Batch:
 
     def _fixed_slot(self, node: Array) -> Array:
         return self.m[Register.SLOTS] + (node - NODES) * (SLOT // RECORD)
+
+
+def _change(record: list[Array], raw: Array) -> Array:
+    """[lanes] how these raw results change the value of the node with this record."""
+    folded = jnp.maximum(raw, record[Node.FOLD] - raw)
+    return pin(clamp(folded, record[Node.FLOOR], record[Node.CEILING]) - record[Node.VALUE])

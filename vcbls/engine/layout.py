@@ -48,6 +48,7 @@ class Register(IntEnum):
     NODES_END = auto()
     COEFS = auto()  # how far after a term or an argument its coefficient lies
     LEVELS = auto()  # address of [levels]: the first node waiting for a visit at each
+    LEAVES = auto()  # address of the last level: the LINEAR nodes that nothing reads
     SLOTS = auto()  # address of [nodes, SLOT]
     OWNERS = auto()  # address of [nodes]: the node of each slot
     VIOLATED_ROWS = auto()  # address of [rows]
@@ -158,8 +159,10 @@ class Layout:
         records[:, Node.EDGES_END] = edges + 2 * np.cumsum(degree)
         records[:, Node.EDGES] = records[:, Node.EDGES_END] - 2 * degree
 
-        levels = self.reserve(int(graph.level.max()) + 1)
-        records[:, Node.LEVEL] = levels + graph.level
+        last = int(graph.level.max()) + 1
+        levels = self.reserve(last + 1)
+        leaf = (degree == 0) & (graph.op == Op.LINEAR)
+        records[:, Node.LEVEL] = levels + np.where(leaf, last, graph.level)
         records[:, Node.OP] = graph.op
         records[:, Node.SIGN] = graph.sign
         records[:, Node.WEIGHT] = graph.sign.astype(np.float32).view(np.int32)
@@ -176,6 +179,7 @@ class Layout:
             Register.OBJECTIVE: int(address[graph.objective]),
             Register.COEFS: coefs - sources,
             Register.LEVELS: levels,
+            Register.LEAVES: levels + last,
             Register.OWNERS: self.add(np.sort(address)),
             Register.ROWS: self.add(address[self.rows]),
             Register.ROWS_END: self._end,

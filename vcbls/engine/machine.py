@@ -25,7 +25,9 @@ from jaxlib.mlir.dialects import mhlo, stablehlo
 LANES = 32
 """Moves scored at once. Two AVX-512 registers of int32 cost hardly more than one."""
 
-RESULTS = 2 * LANES
+_FENCE = 2 * LANES
+"""A word that nothing reads: a vector load stalls behind a store to one of its words."""
+RESULTS = 3 * LANES
 """Address of [5, lanes], where a branch leaves its results. The words before it stay zero."""
 
 Word: TypeAlias = Array | int
@@ -72,9 +74,12 @@ class Machine:
         return self._read(lax.dynamic_slice(self.arena, [self._index(address)], [size]))
 
     def record(self, address: Word, size: int) -> list[Array]:
-        """Consecutive words as scalars, for one bounds check."""
-        words = self.load(address, size)
-        return [lax.index_in_dim(words, k, keepdims=False) for k in range(size)]
+        """Consecutive words as scalars.
+
+        Two share a bounds check. More would be copied as a vector, which stalls on recent stores.
+        """
+        parts = [self.load(address + k, min(2, size - k)) for k in range(0, size, 2)]
+        return [lax.index_in_dim(parts[k // 2], k % 2, keepdims=False) for k in range(size)]
 
     def gather(self, addresses: Array) -> Array:
         numbers = lax.GatherDimensionNumbers((), (0,), (0,))
@@ -188,9 +193,9 @@ class Machine:
         self._reads = []
 
     def _fence(self) -> None:
-        """Orders the earlier reads before a loop or a branch, by writing a 0 over the 0 at 0."""
+        """Orders the earlier reads before a loop or a branch, by a write."""
         if self._reads:
-            self._write(jnp.zeros(1, self.dtype), 0)
+            self._write(jnp.zeros(1, self.dtype), _FENCE)
 
     def _index(self, address: Word) -> Array:
         # Unsigned, so that the bounds check is a single comparison.

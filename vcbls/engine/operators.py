@@ -15,52 +15,58 @@ if TYPE_CHECKING:
     from vcbls.engine.batch import Batch
 
 
-def apply(batch: Batch, node: Array, op: Array, sums: Array) -> None:
-    """Writes the node's raw results to RAW, given its sums [lanes] after each move."""
+def apply(batch: Batch, node: Array) -> None:
+    """Turns the node's sums after each move, in RAW [lanes], into its raw results."""
     m = batch.m
-    args, args_end, offset, size = m.record(node + Node.ARGS, 4)
+    op = m[node + Node.OP]
+
+    def lookup() -> None:
+        offset, size = m.record(node + Node.OFFSET, 2)
+        m[RAW] = m[offset + clamp(m.load(RAW), 0, size - 1)]
+
+    # Each `when` that is passed costs a few nanoseconds, so the common operators pass few.
+    m.when(op == Op.LOOKUP, lookup)
+    m.when(op != Op.LOOKUP, lambda: _with_arguments(batch, node, op))
+
+
+def _with_arguments(batch: Batch, node: Array, op: Array) -> None:
+    m = batch.m
+    args, args_end = m.record(node + Node.ARGS, 2)
+    sums = m.load(RAW)
     m[Register.WORK] += 2
 
-    def lookup() -> Array:
-        return m[offset + clamp(sums, 0, size - 1)]
-
-    def maximum() -> Array:
+    def maximum() -> None:
         def one(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             at, most = carry
             return at + 1, jnp.maximum(most, m[at + m[Register.COEFS]] * batch.after(m[at]))
 
         m[Register.WORK] += args_end - args
         least = jnp.full(LANES, -m.largest, m.dtype)
-        return sums + m.loop(lambda carry: carry[0] < args_end, one, (args, least))[1]
+        m[RAW] = sums + m.loop(lambda carry: carry[0] < args_end, one, (args, least))[1]
 
-    def element() -> Array:
+    def element() -> None:
         total = m[node + Node.SUM]
 
-        def scattered() -> Array:
+        def scattered() -> None:
             m[Register.WORK] += 8
-            return batch.after(m[args + clamp(sums, 0, args_end - args - 1)])
+            m[RAW] = batch.after(m[args + clamp(sums, 0, args_end - args - 1)])
 
-        return m.either(
-            (sums != total).any(),
-            scattered,
-            lambda: batch.after(m[args + clamp(total, 0, args_end - args - 1)]),
-        )
+        m[RAW] = batch.after(m[args + clamp(total, 0, args_end - args - 1)])
+        m.when((sums != total).any(), scattered)
 
-    def histogram() -> Array:
-        _spread(batch, node, sums, op == Op.SPAN)
-        return sums
+    def rare() -> None:
+        branches = [
+            lambda: sums * batch.after(m[args]),
+            lambda: divide(sums, batch.after(m[args])),
+            lambda: power(sums, batch.after(m[args])),
+            lambda: _cycle(batch, sums, args, args_end - args),
+        ]
+        m[RAW] = m.switch(op - Op.PRODUCT, branches)
 
-    branches = [
-        lookup,
-        maximum,
-        element,
-        lambda: sums * batch.after(m[args]),
-        lambda: divide(sums, batch.after(m[args])),
-        lambda: power(sums, batch.after(m[args])),
-        lambda: _cycle(batch, sums, args, args_end - args),
-        histogram,  # for ITEM and, as the last, for SPAN
-    ]
-    m[RAW] = m.switch(op - Op.LOOKUP, branches)
+    m.when(op == Op.MAX, maximum)
+    m.when(op == Op.ELEMENT, element)
+    m.when(op >= Op.ITEM, lambda: _spread(batch, node, sums, op == Op.SPAN))
+    m.when((op >= Op.PRODUCT) & (op < Op.ITEM), rare)
 
 
 def divide(dividend: Array, divisor: Array) -> Array:
