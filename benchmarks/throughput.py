@@ -46,8 +46,7 @@ SHORTEST_CALL = 0.004  # seconds; a sample is repeated within a call until that 
 SUMMARIES = {
     "reassignments and flips": {Family.REASSIGN, Family.FLIP, Family.RECOUNT},
     "swaps and circuit moves": {Family.BOOLEAN_SWAP, Family.SWAP, Family.CIRCUIT},
-    "transfers": {Family.TRANSFER},
-}
+} | {f"{family.name.lower()} alone": {family} for family in Family}
 
 
 class Row(NamedTuple):
@@ -200,7 +199,7 @@ def summarise(rows: list[Row]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=(__doc__ or "").partition("\n")[0])
     parser.add_argument("files", nargs="+", type=Path, help="FlatZinc files")
-    parser.add_argument("--seconds", type=float, default=0.1, help="for each figure")
+    parser.add_argument("--seconds", type=float, default=0.2, help="for each figure")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--device", choices=("cpu", "gpu"), help="also time the wide layout there")
     parser.add_argument("--csv", type=Path, help="write the figures to this file")

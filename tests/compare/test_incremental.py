@@ -1,6 +1,11 @@
 """The incremental evaluator against recomputation, and as a second oracle for the engine."""
 
+import csv
 import itertools
+import os
+import runpy
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -37,3 +42,22 @@ def test_the_engine_agrees_along_long_walks():
             assert np.array_equal(rival.score(*moves), (scores.violation, scores.objective))
             scorer.commit(moves, 0)
             rival.score(moves.inputs[:1], moves.values[:1], commit=True)
+
+
+def test_the_benchmark_times_every_scorer(tmp_path, monkeypatch, capsys):
+    model, table = tmp_path / "model.fzn", tmp_path / "figures.csv"
+    model.write_text("""
+        var 1..9: x; var 1..9: y; var 1..9: z; var 1..99: p;
+        constraint vcbls_all_different([x,y,z]);
+        constraint int_times(x,y,p);
+        constraint int_lin_le([-1,-3,2],[p,z,y],-40);
+        solve minimize p;""")
+    monkeypatch.delattr(os, "sched_setaffinity", raising=False)
+    options = ["--seconds", "0.001", "--device", "cpu", "--csv", str(table)]
+    monkeypatch.setattr(sys, "argv", ["throughput", str(model), *options])
+    script = Path(__file__).parents[2] / "benchmarks/throughput.py"
+    runpy.run_path(str(script), run_name="__main__")
+    rows = list(csv.DictReader(table.read_text().splitlines()))
+    assert {row["family"] for row in rows} == {"recount", "swap"}
+    assert all(row[name] for row in rows for name in ("dense", "sparse", "incremental", "wide"))
+    assert "swaps and circuit moves" in capsys.readouterr().out

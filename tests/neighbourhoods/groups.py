@@ -65,7 +65,7 @@ def _random_group(rng, keeps, size):
     candidates = rng.choice((range(2), range(first, first + 5), range(first, first + 40)))
     values = rng.choices(candidates, k=size)
     if keeps == Keeps.SUM:
-        signs = tuple(rng.choices((1, -1), k=size))
+        signs = tuple(rng.choices(rng.choice(((1, -1), (1,), (-1,))), k=size))
         return Group(keeps, (), signs=signs, total=int(np.dot(signs, values))), values, candidates
     if keeps == Keeps.NOTHING:
         return Group(keeps, ()), values, candidates

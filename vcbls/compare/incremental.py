@@ -73,7 +73,7 @@ class Incremental:
         as_argument = np.bincount(graph.arg_node, minlength=graph.nodes)
         records[:, _ARG_EDGES] = records[:, _EDGES_END] - 2 * as_argument
         self._least = int(np.iinfo(dtype).min)
-        for word, column in {
+        columns: dict[int, Ints | int] = {
             _NEXT: _IDLE,
             _LEVEL: graph.level,
             _FLOOR: graph.floor,
@@ -86,7 +86,8 @@ class Incremental:
             _ARITY: arity,
             _OFFSET: graph.offset,
             _SIZE: graph.size,
-        }.items():
+        }
+        for word, column in columns.items():
             records[:, word] = column
         args = graph.arg_coef * records[graph.arg_node, _VALUE]
         having = np.flatnonzero(arity)

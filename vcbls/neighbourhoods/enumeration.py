@@ -66,6 +66,7 @@ _Stride = tuple[Array, Array, Array]  # the next column, or 0; the rows done the
 def segments(graph: Graph) -> list[Segment]:
     """All neighbourhoods of a graph, ordered by family. None is plainly empty."""
     sizes = [domain.size for domain in graph.domains]
+    boolean = [(domain.lo, domain.hi) == (0, 1) for domain in graph.domains]
     integers: list[int] = []
     booleans: list[int] = []
     found = []
@@ -73,12 +74,14 @@ def segments(graph: Graph) -> list[Segment]:
         movable = [k for k in group.inputs if sizes[k] > 1]
         if group.keeps == Keeps.NOTHING:
             for k in movable:
-                domain = graph.domains[k]
-                (booleans if (domain.lo, domain.hi) == (0, 1) else integers).append(k)
+                (booleans if boolean[k] else integers).append(k)
         elif group.keeps == Keeps.CARDINALITY:
             found.append(Segment(Family.SWAP, movable))
             if Kind.REASSIGN in kinds(graph, group):
                 found.append(Segment(Family.RECOUNT, movable))
+        elif len(set(group.signs)) == 1 and all(boolean[k] for k in movable):
+            # The transfers in a sum of Booleans are swaps, which fill the lanes far better.
+            found.append(Segment(Family.BOOLEAN_SWAP, movable))
         elif group.keeps == Keeps.SUM:
             # Of each pair, the values of the earlier input are tried: let it have the fewer.
             found.append(Segment(Family.TRANSFER, sorted(movable, key=sizes.__getitem__)))
