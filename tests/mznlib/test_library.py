@@ -70,8 +70,8 @@ def by_checker(flatten, cases):
     enumerator = Enumerator(model)
     if not enumerator.consistent:
         return [set() for _ in cases]
-    (shown,) = (output.terms for output in model.outputs if output.name == "shown")
-    return [enumerator.solutions(terms) for terms in split(cases, shown[1:])]
+    (shown,) = model.outputs
+    return [enumerator.solutions(terms) for terms in split(cases, shown.terms[1:])]
 
 
 def by_gecode(flatten, cases, witnesses):
@@ -83,7 +83,7 @@ def by_gecode(flatten, cases, witnesses):
     text += "solve :: int_search(shown, input_order, indomain_min) satisfy;\n"
     output = run(["fzn-gecode", "-a", "-"], flatten(text, library=""))
     found = [set() for _ in cases]
-    for listed in re.findall(r"shown = array1d\(.*?(\[.*?\])", output):
+    for listed in re.findall(r"= array1d\(.*?(\[.*?\])", output):
         chosen, *row = json.loads(listed)
         found[chosen - 1].add(split(cases, row)[chosen - 1])
     return found

@@ -1,0 +1,1 @@
+"""Measuring vcbls against other solvers and other ways of scoring moves."""
