@@ -214,7 +214,7 @@ class Engine(Displayed):
     def _axis(self, name: str, title: str) -> Axis:
         output = self._names[name]
         ticks = tuple(index_at(output, place) for place in range(len(output.terms)))
-        return Axis(title.format(shorten(name)), ticks)
+        return Axis(title.format(shorten(name)) if output.index_sets else shorten(name), ticks)
 
     @exact
     def _moves(

@@ -191,7 +191,9 @@ def _step(laid: Levels, near: Neighbours, size: int, optimising: bool, walker: W
     wander = ~violated.any() | (jax.random.uniform(noise_key) < _NOISE)
     chosen = jnp.where(wander, jnp.argmax(valid), jnp.where(change[best] <= 0, best, 0))
     raised = jnp.minimum(walker.weights * _GROWTH + 1, _HEAVIEST)
-    reweighted = jnp.where(violated, raised, 1 + (walker.weights - 1) * _DECAY)
+    # The objective gains weight only in a solution, or the walker would never return to one.
+    rising = violated.at[-1].set(violated[-1] & feasible[0])
+    reweighted = jnp.where(rising, raised, 1 + (walker.weights - 1) * _DECAY)
     return Walker(
         key=key,
         inputs=states[:, chosen],
