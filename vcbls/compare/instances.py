@@ -29,11 +29,10 @@ def from_arguments(files: Sequence[Path]) -> list[tuple[Path, ...]]:
             groups[-1].append(file)
         else:
             raise VcblsError(f"{file}: name a .mzn model before its data files")
-    return [
-        instance
-        for model, *data in groups
-        for instance in ([(model, file) for file in data] or [(model,)])
-    ]
+    instances: list[tuple[Path, ...]] = []
+    for model, *data in groups:
+        instances.extend([(model, file) for file in data] if data else [(model,)])
+    return instances
 
 
 def from_list(listing: Path, root: Path | None) -> list[tuple[Path, ...]]:
