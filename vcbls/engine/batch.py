@@ -62,38 +62,40 @@ class Batch:
         m[Register.WRITES] = jnp.maximum(writes, write + 1)
 
     def load(self, barred: Callable[[Array], Array] | None = None) -> None:
-        """Marks as VALID the moves that change something and stay in the domains, and starts them.
+        """Starts the moves, and marks as VALID those that change something and stay in the domains.
 
-        `barred` maps [lanes] inputs to whether they rule out a move that has them among its
-        first two writes. A long move would nearly always have one further on.
+        What the other lanes hold means nothing. `barred` says whether an input rules out a move
+        that has it among its first two writes; a long move would nearly always have one further on.
         """
         m = self.m
-        end = MOVES + SLOT * m[Register.WRITES]
-
-        def screen(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            row, verdict = carry  # verdict [lanes]: bit 0 for a change, bit 1 for a fault
-            inputs, values = m.load(row), m.load(row + LANES)
-            changes = pin((inputs != 0) & (values != m[inputs + Node.VALUE]))
-            m[row] = jnp.where(changes, inputs, 0)
-            faulty = self.nearest(inputs, values) != values
-            if barred is not None:
-                faulty |= barred(inputs) & (row < MOVES + 2 * SLOT)
-            return row + SLOT, verdict | m.word(jnp.where(changes, jnp.where(faulty, 3, 1), 0))
-
-        start = (m.word(MOVES), jnp.zeros(LANES, m.dtype))
-        m[VALID] = m.loop(lambda carry: carry[0] < end, screen, start)[1] == 1
+        m[VALID] = jnp.zeros(LANES, m.dtype)  # for now: bit 0 for a change, bit 1 for a fault
 
         def write(row: Array) -> None:
             inputs, values = m.load(row), m.load(row + LANES)
-            inputs = pin(inputs * m.load(VALID))
 
             def one(node: Array) -> None:
-                self.push(node, jnp.where(inputs == node, values - m[node + Node.VALUE], 0))
+                value, _, floor, ceiling = m.record(node + Node.VALUE, 4)
+                snap = m[node + Node.SNAP]
+                m[RAW] = clamp(values, floor, ceiling)
 
-            m.each_distinct(inputs, inputs != 0, one)
+                def close_holes() -> None:
+                    m[RAW] = m[snap + m.load(RAW) - floor]
 
-        m.each(MOVES, end, write, SLOT)
-        m[Register.WORK] += 20 * m[Register.WRITES]
+                m.when(snap != 0, close_holes)
+                faulty = m.load(RAW) != values
+                if barred is not None:
+                    faulty |= barred(node) & (row < MOVES + 2 * SLOT)
+                changes = (inputs == node) & (values != value)
+                verdict = pin(m.load(VALID) | m.word(jnp.where(changes, 1 + 2 * faulty, 0)))
+                m[VALID] = verdict
+                self.push(node, jnp.where(changes & (verdict == 1), values - value, 0))
+                m[Register.WORK] += 2
+
+            m.each_distinct(inputs, (inputs != 0) & (m.load(VALID) < 2), one)
+
+        m.each(MOVES, MOVES + SLOT * m[Register.WRITES], write, SLOT)
+        m[VALID] = m.load(VALID) == 1
+        m[Register.WORK] += 5 * m[Register.WRITES]
 
     def nearest(self, inputs: Array, values: Array) -> Array:
         """[lanes] the values of the inputs' domains that are nearest to `values`."""
@@ -216,7 +218,7 @@ class Batch:
 
     def _visit(self, node: Array) -> None:
         m = self.m
-        record = m.record(node, Node.EDGES_END + 1)
+        record = m.record(node, Node.CHOOSERS_END + 1)
         if self.dense:
             slot = self._fixed_slot(node)
         else:
@@ -227,8 +229,12 @@ class Batch:
         change = _change(record, m.load(RAW))
         m[slot + LANES] = change
         m[SCORE] = m.load_real(SCORE) + as_real(record[Node.WEIGHT]) * real(change)
-        begin = record[Node.EDGES]
-        end = pin(jnp.where((change != 0).any(), record[Node.EDGES_END], begin))
+        begin, middle, changed = (
+            record[Node.EDGES],
+            record[Node.EDGES_END],
+            pin((change != 0).any()),
+        )
+        end = pin(jnp.where(changed, middle, begin))
         m[Register.WORK] += (end - begin) >> 1
 
         def follow(edge: Array) -> None:
@@ -236,6 +242,24 @@ class Batch:
             self.push(reader, coef * change)
 
         m.each(begin, end, follow, 2)
+        if not self.dense:
+            self._wake(middle, pin(jnp.where(changed, record[Node.CHOOSERS_END], middle)))
+
+    def _wake(self, begin: Array, end: Array) -> None:
+        """Has the elements visited that select the argument with these edges."""
+        m = self.m
+
+        def passes(edge: Array) -> Array:
+            reader, index = m.record(edge, 2)
+            return (m[reader + Node.SUM] != index) & (edge < end)
+
+        def next_one(start: Array) -> Array:
+            edge = m.loop(passes, lambda edge: edge + 2, start)
+            m.when(edge < end, lambda: self.push(m[edge], m.word(0)))
+            m[Register.WORK] += (edge - start) >> 3
+            return edge + 2
+
+        m.loop(lambda edge: edge < end, next_one, begin)
 
     def _list(self, row: Array) -> None:
         m = self.m

@@ -73,6 +73,7 @@ class Node(IntEnum):
     WEIGHT = auto()  # float: sign times the row's weight; 0 for other nodes
     EDGES = auto()  # address of [edges, 2]: a node that reads it, and the coefficient there
     EDGES_END = auto()
+    CHOOSERS_END = auto()  # then [choosers, 2]: an ELEMENT, and the index that selects this
     PLACE = auto()  # where a violated row is listed
     SNAP = auto()  # input with holes: address of [span], the nearest value of its domain
     TERMS = auto()
@@ -153,11 +154,18 @@ class Layout:
 
         # A change of an argument only wakes its reader, so its edge has the coefficient 0.
         pushed = np.concatenate([graph.term_coef, np.zeros_like(graph.arg_coef)])
-        by_source = np.argsort(source, kind="stable")
+        # An ELEMENT need not wake unless it selects the argument. Its ends stand for more indices.
+        owner = reader[len(graph.term_node) :]
+        index = np.arange(len(owner)) - graph.arg_start[owner]
+        inner = (graph.op[owner] == Op.ELEMENT) & (index > 0) & (index < args[owner] - 1)
+        chosen = np.concatenate([np.zeros(len(graph.term_node), bool), inner])
+        pushed[chosen] = index[inner]
+        by_source = np.argsort(2 * source + chosen, kind="stable")
         edges = self.add(np.stack([address[reader], pushed], 1)[by_source])
         degree = np.bincount(source, minlength=graph.nodes)
-        records[:, Node.EDGES_END] = edges + 2 * np.cumsum(degree)
-        records[:, Node.EDGES] = records[:, Node.EDGES_END] - 2 * degree
+        ends = records[:, Node.CHOOSERS_END] = edges + 2 * np.cumsum(degree)
+        records[:, Node.EDGES_END] = ends - 2 * np.bincount(source[chosen], minlength=graph.nodes)
+        records[:, Node.EDGES] = ends - 2 * degree
 
         last = int(graph.level.max()) + 1
         levels = self.reserve(last + 1)

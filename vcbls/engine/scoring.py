@@ -81,7 +81,7 @@ def score_tape(m: Machine, dense: bool) -> None:
             m[results + LANES * (_RESULTS + entry - watched)] = batch.change(m[entry])
 
         m.each(watched, m[Tape.WATCHED_END], watch)
-        m.when(m[Tape.COMMIT] != 0, lambda: batch.commit(m.word(0)))
+        m.when((m[Tape.COMMIT] != 0) & (m[VALID] != 0), lambda: batch.commit(m.word(0)))
         return at + m[Tape.STRIDE]
 
     m.loop(lambda at: at < m[Tape.END], one, m[Tape.BEGIN])
@@ -133,7 +133,8 @@ class Scorer:
             rows = self.arena.words[tape].reshape(-1, results + parts[0].shape[1], LANES)
             parts.append(rows[:, results:].astype(np.int64))
         columns = np.hstack(list(np.concatenate(parts)) or [parts[0].sum(0)])
-        valid, score, low, high, objective, *_ = columns = columns[:, : len(moves.inputs)]
+        columns = (columns * columns[0])[:, : len(moves.inputs)]
+        valid, score, low, high, objective, *_ = columns
         bits = _low_bits(self.arena.dtype)
         if ((high << bits) >> bits != high).any():
             raise VcblsError("a move changes the violation by more than 64 bits can hold")

@@ -16,6 +16,7 @@ from vcbls.graph.nodes import BIN, HUB, INPUT, LINEAR, Expr, Node, Terms
 
 MANY_TESTS = 8  # so many tents on one form become the bins of one item
 _COUNTED = 3  # the least number of values, and of tents in a sum, that make a histogram of counts
+_LONGEST_FORM = 8  # forms are hashed again and again, which for long sums takes minutes
 _SPARSITY = 8  # the most bins for each one that is read
 
 
@@ -26,6 +27,7 @@ def _tents(draft: Draft) -> dict[int, tuple[Terms, int]]:
         number: (node.terms, -1 - node.bias)
         for number in draft.order
         if (node := nodes[number]).fold == -2
+        and len(node.terms) <= _LONGEST_FORM
         and number not in draft.pinned
         and (node.op, node.floor, node.ceiling) == (LINEAR, -1, 0)
     }
