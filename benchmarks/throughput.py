@@ -35,7 +35,7 @@ from vcbls.graph import lower
 from vcbls.graph.graph import Graph, Ints
 from vcbls.graph.starts import start
 from vcbls.neighbourhoods.enumeration import Family
-from vcbls.neighbourhoods.listing import list_moves
+from vcbls.neighbourhoods.listing import sample_moves
 from vcbls.presolve import Unsatisfiable, simplify
 from vcbls.search.tabu import TabuSearch
 from vcbls.search.tabu_step import Event, Tabu
@@ -55,6 +55,7 @@ class Row(NamedTuple):
     file: str
     family: Family
     nodes: int
+    moves: int  # valid ones in the whole sweep, estimated from the sample
     lanes: float  # valid moves in a batch
     plan: str  # what the solver chooses
     dense: float
@@ -146,7 +147,7 @@ def measure(path: Path, arguments: Any) -> Iterator[Row]:
         return rival.seconds
 
     batches = min(max(NODE_VISITS // graph.nodes, 16), 512)
-    for family, moves in list_moves(graph, state, batches).items():
+    for family, (moves, stride) in sample_moves(graph, state, batches).items():
         scores = {name: scorer.score(moves) for name, scorer in scorers.items()}
         valid = scores["sparse"].valid
         count = int(valid.sum())
@@ -161,6 +162,7 @@ def measure(path: Path, arguments: Any) -> Iterator[Row]:
             path.stem,
             family,
             graph.nodes,
+            count * stride,
             LANES * count / len(valid),
             plan,
             speed(scorers["dense"].seconds, moves, count, arguments.seconds),
@@ -182,15 +184,21 @@ def show(row: Row) -> None:
 
 
 def summarise(rows: list[Row]) -> None:
-    print("\nGeometric means of the ratio to the incremental evaluator; each file counts once:")
+    print("\nGeometric means over the files of the ratio to the incremental evaluator:")
     for title, families in SUMMARIES.items():
-        ratios: dict[str, list[float]] = {}
+        by_file: dict[str, list[Row]] = {}
         for row in rows:
             if row.family in families:
-                ratios.setdefault(row.file, []).append(row.ratio)
-        if means := [geometric_mean(of_file) for of_file in ratios.values()]:
-            wins = sum(mean >= 1 for mean in means)
-            print(f"  {title}: {geometric_mean(means):.2f}, ahead on {wins} of {len(means)} files")
+                by_file.setdefault(row.file, []).append(row)
+        # A file's ratio is that of the times to score all its moves of these families.
+        ratios = [
+            sum(row.moves / row.incremental for row in own)
+            / sum(row.moves / getattr(row, row.plan) for row in own)
+            for own in by_file.values()
+        ]
+        if ratios:
+            ahead = f"ahead on {sum(ratio >= 1 for ratio in ratios)} of {len(ratios)} files"
+            print(f"  {title}: {geometric_mean(ratios):.2f}, {ahead}")
     if rows:
         nanoseconds = median(row.edge_nanoseconds for row in rows)
         print(f"The incremental evaluator took a median {nanoseconds:.1f} ns for an edge.")

@@ -14,7 +14,7 @@ from vcbls.engine.machine import LANES
 from vcbls.flatzinc.domain import Domain
 from vcbls.graph.graph import Group, Keeps
 from vcbls.neighbourhoods.enumeration import MENU, WHOLE, Family
-from vcbls.neighbourhoods.listing import list_moves
+from vcbls.neighbourhoods.listing import list_moves, sample_moves
 
 
 def tour_moves(group, state):
@@ -106,6 +106,6 @@ def test_only_a_wide_domain_gets_a_menu():
 def test_a_limit_spreads_the_batches_over_the_sweep():
     graph, state = independent([Domain.range(0, 200)] * 200), np.zeros(200, int)
     assert (list_moves(graph, state)[Family.REASSIGN].inputs >= 0).sum() == 200 * 200
-    inputs = list_moves(graph, state, batches=30)[Family.REASSIGN].inputs
+    inputs = sample_moves(graph, state, batches=30)[Family.REASSIGN][0].inputs
     assert len(inputs) <= 30 * LANES
     assert inputs.max() > 180

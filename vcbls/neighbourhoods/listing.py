@@ -47,11 +47,17 @@ def list_sweep(m: Machine) -> None:
     m.loop(lambda _: (m[Listing.ENDED] == 0) & (m[Listing.NEXT] < m[Listing.END]), turn, m.word(0))
 
 
-def list_moves(graph: Graph, inputs: Ints, batches: int | None = None) -> dict[Family, Moves]:
-    """Each family's moves from a state [inputs], with the empty lanes; some leave a domain.
+def list_moves(graph: Graph, inputs: Ints) -> dict[Family, Moves]:
+    """Each family's moves from a state [inputs], with the empty lanes; some leave a domain."""
+    return {family: moves for family, (moves, _) in sample_moves(graph, inputs, None).items()}
 
-    With a limit, at most that many batches of each, spread over the sweep. Of a sweep that is
-    thousands of times as long, they cover only the first part.
+
+def sample_moves(
+    graph: Graph, inputs: Ints, batches: int | None
+) -> dict[Family, tuple[Moves, int]]:
+    """At most so many batches of each family, spread over the sweep, and how many each stands for.
+
+    Of a sweep that is thousands of times as long, they cover only the first part.
     """
     layout = Layout(graph, inputs)
     lay_groups(layout)
@@ -84,5 +90,5 @@ def list_moves(graph: Graph, inputs: Ints, batches: int | None = None) -> dict[F
         nodes, values = words.transpose(2, 0, 3, 1).reshape(2, -1, _WRITES)
         written = np.where(nodes != 0, input_at[np.maximum(nodes - NODES, 0) // RECORD], -1)
         writes = int(np.flatnonzero(nodes.any(0)).max(initial=0)) + 1
-        found[family] = Moves(written[:, :writes], values[:, :writes])
+        found[family] = Moves(written[:, :writes], values[:, :writes]), stride
     return found
