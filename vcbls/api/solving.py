@@ -116,6 +116,7 @@ def solve(
         raise VcblsError(f"time_limit must be a number of seconds, not {time_limit!r}")
     options = Options(
         deadline=None if time_limit is None else time.monotonic() + time_limit,
+        compile_untimed=True,
         seed=_integer("seed", seed, -(1 << 63)) % (1 << 64),
         workers=_integer("workers", workers, 1),
         iterations=None if iterations is None else _integer("iterations", iterations, 1),

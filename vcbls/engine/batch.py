@@ -8,7 +8,7 @@ bookkeeping.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import jax.numpy as jnp
 import numpy as np
@@ -34,8 +34,10 @@ from vcbls.graph.graph import Op
 class Batch:
     """Traces, in this order: `begin`, any `put`, `load`, `propagate`, and perhaps `commit`."""
 
-    def __init__(self, machine: Machine, dense: bool) -> None:
+    def __init__(self, machine: Machine, dense: bool, ops: Iterable[Op] = Op) -> None:
+        """Code is traced only for `ops`."""
         self.m = machine
+        self.ops = frozenset(ops)
         self.dense = dense
 
     def begin(self) -> None:
@@ -225,7 +227,8 @@ class Batch:
             slot = record[Node.SLOT]
             m[m[Register.OWNERS] + self._rank(slot)] = node
         m[RAW] = record[Node.SUM] + m.load(slot)
-        m.when(record[Node.OP] != Op.LINEAR, lambda: operators.apply(self, node))
+        if self.ops - {Op.LINEAR}:
+            m.when(record[Node.OP] != Op.LINEAR, lambda: operators.apply(self, node))
         change = _change(record, m.load(RAW))
         m[slot + LANES] = change
         m[SCORE] = m.load_real(SCORE) + as_real(record[Node.WEIGHT]) * real(change)
@@ -242,7 +245,7 @@ class Batch:
             self.push(reader, coef * change)
 
         m.each(begin, end, follow, 2)
-        if not self.dense:
+        if not self.dense and Op.ELEMENT in self.ops:
             self._wake(middle, pin(jnp.where(changed, record[Node.CHOOSERS_END], middle)))
 
     def _wake(self, begin: Array, end: Array) -> None:

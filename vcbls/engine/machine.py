@@ -3,8 +3,8 @@
 XLA compiles a nest of loops into a single native kernel, which is what makes a step that touches
 a few dozen nodes cost microseconds. Two things would undo that. Every array that a loop uses
 costs a store on each turn, so all tables and state share one array. And XLA copies an array
-when it fuses a read of it into code that runs after a write, so each read and write is `pin`ned.
-`Machine` hides both, and threads the arena through JAX's control flow.
+unless it can prove that every read comes before the next write, so each read is `pin`ned and each
+write depends on the reads before it. `Machine` hides both, and threads the arena through the loops.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ import numpy as np
 from jax import Array, lax
 from jax.extend.core import Primitive
 from jax.interpreters import mlir
+from jax.typing import ArrayLike
 from jaxlib.mlir.dialects import mhlo, stablehlo
 
 LANES = 32
@@ -45,7 +46,7 @@ mlir.register_lowering(
 )
 
 
-def pin(x: Array) -> Array:
+def pin(x: ArrayLike) -> Array:
     """The identity, which XLA will not fuse across: `x` is computed once, and here."""
     return _pin.bind(x)
 
@@ -142,8 +143,11 @@ class Machine:
 
         self.loop(lambda pending: pending, once, test)
 
-    def switch(self, index: Array, branches: Sequence[Callable[[], Carry]]) -> Carry:
-        """`lax.switch`, for branches that may write. The last takes any greater index."""
+    def switch(self, index: Array, branches: Sequence[Callable[[], Carry] | None]) -> Carry:
+        """`lax.switch`, for branches that may write. None stands for one that is never chosen."""
+        possible = {k: branch for k, branch in enumerate(branches) if branch is not None}
+        if len(possible) == 1:
+            return possible.popitem()[1]()
         index = pin(self.word(index))
         shapes: list[Any] = []
 
@@ -157,11 +161,10 @@ class Machine:
             words = lax.reshape(self.load(RESULTS + LANES * k, like.size), like.shape)
             return as_real(words) if like.dtype == np.float32 else words.astype(like.dtype)
 
-        for k, branch in enumerate(branches):
-            chosen = index == k if k < len(branches) - 1 else index >= k
-            self.when(chosen, functools.partial(run, branch))
+        for k, branch in possible.items():
+            self.when(index == k, functools.partial(run, branch))
         leaves, structure = jax.tree.flatten(shapes[0])
-        return structure.unflatten(fetch(k, like) for k, like in enumerate(leaves))
+        return jax.tree.unflatten(structure, [fetch(k, like) for k, like in enumerate(leaves)])
 
     def either(self, test: Array, then: Callable[[], Carry], other: Callable[[], Carry]) -> Carry:
         return self.switch(test, [other, then])
@@ -230,4 +233,4 @@ def least_lane(score: Array, turn: Word) -> Array:
 
 
 def at_lane(vector: Array, lane: Array) -> Array:
-    return jax.lax.dynamic_index_in_dim(vector, lane.astype(np.uint32), keepdims=False)
+    return lax.dynamic_index_in_dim(vector, lane.astype(np.uint32), keepdims=False)

@@ -44,7 +44,7 @@ _BACKEND_OPTIONS = {
     "-disable-licm-promotion": "",
     "-enable-nontrivial-unswitch": "false",
 }
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     # It would spread a kernel over threads. Cores serve separate walkers better.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,while-loop-invariant-code-motion",
@@ -77,7 +77,7 @@ class Arena:
         self._buffer = buffer.block_until_ready()
         memory = (ctypes.c_char * buffer.nbytes).from_address(buffer.unsafe_buffer_pointer())
         memory.owner = buffer  # type: ignore[attr-defined]
-        self.words: NDArray[Any] = np.frombuffer(memory, self.dtype)  # [words]
+        self.words: NDArray[Any] = np.frombuffer(memoryview(memory), self.dtype)  # [words]
 
 
 def kernel_for(program: Program, arena: Arena, *static: Any) -> Any:

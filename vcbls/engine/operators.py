@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
@@ -25,7 +26,8 @@ def apply(batch: Batch, node: Array) -> None:
         m[RAW] = m[offset + clamp(m.load(RAW), 0, size - 1)]
 
     # Each `when` that is passed costs a few nanoseconds, so the common operators pass few.
-    m.when(op == Op.LOOKUP, lookup)
+    if Op.LOOKUP in batch.ops:
+        m.when(op == Op.LOOKUP, lookup)
     m.when(op != Op.LOOKUP, lambda: _with_arguments(batch, node, op))
 
 
@@ -61,12 +63,17 @@ def _with_arguments(batch: Batch, node: Array, op: Array) -> None:
             lambda: power(sums, batch.after(m[args])),
             lambda: _cycle(batch, sums, args, args_end - args),
         ]
-        m[RAW] = m.switch(op - Op.PRODUCT, branches)
+        used = [f if Op.PRODUCT + k in batch.ops else None for k, f in enumerate(branches)]
+        m[RAW] = m.switch(op - Op.PRODUCT, used)
 
-    m.when(op == Op.MAX, maximum)
-    m.when(op == Op.ELEMENT, element)
-    m.when(op >= Op.ITEM, lambda: _spread(batch, node, sums, op == Op.SPAN))
-    m.when((op >= Op.PRODUCT) & (op < Op.ITEM), rare)
+    def for_ops(first: Op, last: Op, body: Callable[[], None]) -> None:
+        if any(first <= used <= last for used in batch.ops):
+            m.when((op >= first) & (op <= last), body)
+
+    for_ops(Op.MAX, Op.MAX, maximum)
+    for_ops(Op.ELEMENT, Op.ELEMENT, element)
+    for_ops(Op.ITEM, Op.SPAN, lambda: _spread(batch, node, sums, op == Op.SPAN))
+    for_ops(Op.PRODUCT, Op.CYCLE, rare)
 
 
 def divide(dividend: Array, divisor: Array) -> Array:

@@ -50,7 +50,7 @@ class Tour:
         self._link([*arcs, (self.ahead(head, -1), self.successor(tail))], mask)
 
     def exchange(self, after: Array, vertex: Array, mask: Array) -> None:
-        """`vertex` takes the place behind `after`, and the one there takes its old place, if any."""
+        """`vertex` takes the place behind `after`, and the one there its old place, if any."""
         ousted, was_on = self.successor(after), self.visits(vertex)
         mask &= (ousted != after) & (~was_on | (self.distance(after, vertex) > 2))
         back = jnp.where(was_on, self.successor(vertex), ousted)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -15,10 +17,18 @@ from vcbls.neighbourhoods.circuit import Tour
 from vcbls.neighbourhoods.tables import NEAR, Input, Kind, Members
 
 
-def sample(batch: Batch, node: Array, hint: Array, kind: Array, first: Array, room: Array) -> Array:
+def sample(
+    batch: Batch,
+    node: Array,
+    hint: Array,
+    kind: Array,
+    first: Array,
+    room: Array,
+    kinds: Collection[Kind] = tuple(Kind),
+) -> Array:
     """Puts moves into at most `room` lanes from `first` on, and returns how many it took.
 
-    `hint` is a value for the input that promises to help.
+    `hint` is a value for the input that promises to help. Code is traced only for `kinds`.
     """
     m = batch.m
     members = Members(m, node)
@@ -39,16 +49,18 @@ def sample(batch: Batch, node: Array, hint: Array, kind: Array, first: Array, ro
             lambda: reassign.menu(batch, node, hint, place, jnp.where(whole, count, 0)),
         )
 
-        def paired() -> None:
-            chosen = jnp.where(dice.chance(m, 0.5, LANES), hint, values)
-            ways = [
-                lambda: reassign.compensate(batch, node, chosen, mask),
-                lambda: transfer.transfer(batch, node, chosen, _partners(m, members, node), mask),
-                lambda: reassign.slide(batch, node, values, mask),
-            ]
-            m.switch(kind - Kind.COMPENSATE, ways)
+        def often_hinted() -> Array:
+            return jnp.where(dice.chance(m, 0.5, LANES), hint, values)
 
-        m.either(plain, lambda: reassign.reassign(batch, node, values, mask), paired)
+        ways = {
+            Kind.REASSIGN: lambda: reassign.reassign(batch, node, values, mask),
+            Kind.COMPENSATE: lambda: reassign.compensate(batch, node, often_hinted(), mask),
+            Kind.TRANSFER: lambda: transfer.transfer(
+                batch, node, often_hinted(), _partners(m, members, node), mask
+            ),
+            Kind.SLIDE: lambda: reassign.slide(batch, node, values, mask),
+        }
+        m.switch(kind, [ways.get(way) if way in kinds else None for way in Kind])
 
     def swap() -> None:
         # Of two draws, prefer one that brings the hinted value, and then any other value.
@@ -74,9 +86,9 @@ def sample(batch: Batch, node: Array, hint: Array, kind: Array, first: Array, ro
             lambda: tour.reverse(vertex, targets, 4 * _log_uniform(m, 64) + 4, mask),
         )
 
-    plain = kind == Kind.REASSIGN
     branch = jnp.where(kind <= Kind.SHIFT, kind, jnp.where(kind >= Kind.REWIRE, 3, 0))
-    m.switch(branch, [by_value, swap, shift, on_tour])
+    optional = {Kind.SWAP: swap, Kind.SHIFT: shift, Kind.REWIRE: on_tour}
+    m.switch(branch, [by_value, *(f if way in kinds else None for way, f in optional.items())])
     return count
 
 

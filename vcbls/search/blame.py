@@ -20,19 +20,22 @@ WIDTH = 16
 """Candidates looked at together."""
 
 Step = tuple[Array, Array]  # a node, or 0, and the change that is wanted of it
+# The next step outright, or else a list of sources to choose from:
+# (node, wanted change, begin, end, the part that a source must exceed).
+Choice = tuple[Array, Array, Array, Array, Array]
 
 
-def blame(m: Machine, node: Array, wanted: Array) -> Step:
+def blame(m: Machine, ops: frozenset[Op], node: Array, wanted: Array) -> Step:
     """An input and a promising value for it; the input is 0 if the walk met a constant."""
     first_defined = NODES + RECORD * m[Register.INPUTS]
     node, wanted = m.loop(
-        lambda step: step[0] >= first_defined, lambda s: _back(m, *s), (node, wanted)
+        lambda step: step[0] >= first_defined, lambda s: _back(m, ops, *s), (node, wanted)
     )
     value, _, floor, ceiling = m.record(node + Node.VALUE, 4)
     return node, clamp(value + clamp(wanted, floor - value, ceiling - value), floor, ceiling)
 
 
-def _back(m: Machine, node: Array, wanted: Array) -> Step:
+def _back(m: Machine, ops: frozenset[Op], node: Array, wanted: Array) -> Step:
     total, value, _, floor, ceiling, fold, op = m.record(node + Node.SUM, 7)
     terms, args, args_end, offset, size, items, items_end = m.record(node + Node.TERMS, 7)
     target = pin(value + clamp(wanted, floor - value, ceiling - value))
@@ -40,10 +43,6 @@ def _back(m: Machine, node: Array, wanted: Array) -> Step:
     m[Register.WORK] += 12
     none = m.word(0)
     anyway = jnp.where(luck < 0.5, m.word(1), -1)
-
-    # Each branch gives the next step outright, or else a list of sources to choose from:
-    # (node, wanted change, begin, end, the part that a source must exceed).
-    Choice = tuple[Array, Array, Array, Array, Array]
 
     def through_terms(change: Array) -> Choice:
         return none, change, terms, args, m.word(-m.largest)
@@ -58,6 +57,8 @@ def _back(m: Machine, node: Array, wanted: Array) -> Step:
         # Out of a valley both ways lead up; into it, stay on this side.
         mirror = folded & (nearer ^ ((target > value) & (luck < 0.3)))
         change = jnp.where(mirror, mirrored, direct)
+        if not ops & {Op.ITEM, Op.SPAN}:
+            return through_terms(change)
         loaded = (items < items_end) & ((terms == args) | (dice.uniform(m) < 0.8))
         return m.either(
             loaded,
@@ -106,7 +107,13 @@ def _back(m: Machine, node: Array, wanted: Array) -> Step:
         )
 
     branch = jnp.where(op >= Op.ITEM, 0, jnp.where(op == Op.ELEMENT, 1, jnp.minimum(op, 3)))
-    source, change, begin, end, above = m.switch(branch, [linear, indexed, maximum, arithmetic])
+    branches = [
+        linear,
+        indexed if ops & {Op.LOOKUP, Op.ELEMENT} else None,
+        maximum if Op.MAX in ops else None,
+        arithmetic if ops & {Op.PRODUCT, Op.DIVIDE, Op.POWER, Op.CYCLE} else None,
+    ]
+    source, change, begin, end, above = m.switch(branch, branches)
     change = jnp.where(change == 0, anyway, change)
     return m.either(
         begin < end, lambda: _source(m, begin, end, change, above), lambda: (source, change)

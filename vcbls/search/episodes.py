@@ -21,6 +21,7 @@ from vcbls.search.walker import WORK_SECONDS, Walker
 
 _SLICE = 0.012  # seconds in one call of the kernel
 _CROSSING = 0.25  # share of the starts from a solution that mix it with another
+_RECOMPILE_SECONDS = 120
 _ARENA_BYTES = 1 << 29  # for the arenas that a worker keeps
 
 
@@ -59,10 +60,11 @@ class Worker:
         if incumbent.over():
             return
         walker = self.walker(formulation)
-        if not walker.compiled and not self._compile(walker):
+        if not self._ready(walker):
             member, formulation = self.preparation.formulation(Member())
             walker = self.walker(formulation)
-            self._compile(walker)
+            if not self._ready(walker):  # the cache cannot be written
+                walker.compile()
         inputs = self._start(member, formulation, parent)
         if parent and not parent.violated and self.rng.random() < _CROSSING:
             inputs, parent = self._cross(formulation, inputs), None
@@ -80,13 +82,15 @@ class Worker:
         news = "*" if incumbent.cost != best_before else ""
         incumbent.progress.log(f"{outcome}{news}, {origin}, in {spent:.2f} s: {member}")
 
-    def _compile(self, walker: Walker) -> bool:
-        """Another kernel is compiled in mid-run only if there is time to profit by it."""
-        incumbent = self.incumbent
-        urgent = incumbent.options.iterations is None and incumbent.time_left() < 120
-        if self._episodes and urgent and not walker.cached():
-            return False
-        walker.compile()
+    def _ready(self, walker: Walker) -> bool:
+        """Loads the walker's kernel. One is compiled in mid-run only with time to profit by it."""
+        if walker.kernel is None:
+            short = self.incumbent.compile_time_left() < _RECOMPILE_SECONDS
+            if short and not walker.cached():
+                walker.make_lean()
+                if not walker.cached():
+                    return False
+            walker.compile()
         return True
 
     def _choose(self) -> tuple[Member, Result | None]:
@@ -98,7 +102,7 @@ class Worker:
         parent = (
             self.pool.draw(rng, fresh=True) if rng.random() < (0.6 if solved else 0.25) else None
         )
-        if model is None or rng.random() < 0.35:
+        if model is None or rng.random() < (0.35 if solved else 0.5):
             return members.draw(rng), parent
         return members.mutate(model.member, rng), parent
 
@@ -155,7 +159,8 @@ class Worker:
             seconds = walker[Register.WORK] * WORK_SECONDS
             spent += seconds
             self.preparation.searched += seconds / incumbent.options.workers
-            incumbent.count(walker[Walk.STEPS], walker[Walk.MOVES])
+            # A start that is already a solution takes no step, but must use up the iterations.
+            incumbent.count(max(walker[Walk.STEPS], 1), walker[Walk.MOVES])
             if saved:
                 progressed = spent
             if saved and not walker.violated:

@@ -16,7 +16,7 @@ from vcbls.check import Checker
 from vcbls.flatzinc.model import Model, Value, Var
 from vcbls.graph.graph import Ints
 from vcbls.search.formulation import Formulation
-from vcbls.search.protocol import Options, Progress
+from vcbls.search.protocol import Options, Progress, Status
 
 _DELIVERY_SHARE = 0.1  # of the time, at most, goes into decoding, checking and printing
 
@@ -56,6 +56,11 @@ class Incumbent:
         if self.options.deadline is None:
             return float("inf")
         return self.options.deadline - time.monotonic() - self._delivery_time
+
+    def compile_time_left(self) -> float:
+        """Seconds within which a compilation must end to be of use."""
+        untimed = self.options.compile_untimed or self.options.iterations is not None
+        return float("inf") if untimed else self.time_left()
 
     def steps_left(self) -> int:
         limit = self.options.iterations
@@ -152,8 +157,8 @@ class Incumbent:
         """Takes the proved fact that every solution has been offered."""
         with self._lock:
             self.flush()
-            found = "optimal" if self.optimising else "all"
-            self.progress.status = "unsatisfiable" if self._best is None else found  # type: ignore[assignment]
+            found: Status = "optimal" if self.optimising else "all"
+            self.progress.status = "unsatisfiable" if self._best is None else found
             self._finished = True
 
     def settle(self, formulation: Formulation) -> None:
@@ -161,7 +166,8 @@ class Incumbent:
         values = formulation.values(np.zeros(0, np.int64))
         if self._checker.accepts(values):
             self.offer_values(lambda: values, self.cost_of(values))
-        if formulation.lowered.exact:
+        # A formulation keeps some solution, and some optimal one, but not every solution.
+        if formulation.lowered.exact and (self.optimising or self._best is None):
             self.exhausted()
         self._finished = True
 

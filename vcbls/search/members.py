@@ -21,6 +21,7 @@ class Member:
     width: int = 16  # the most lanes that one of them gets
     unfocused: float = 0.3  # share of the objective's steps that draw any input instead
     plateau: float = 0.3  # chance of making a move that neither gains nor loses
+    force: float = 0  # chance of making the best move even if it loses; 1 is tabu search
     tenure: float = 1  # mean number of moves for which an input that moved is tabu
     chain: float = 0.1  # chance of starting a chain where no single move gains
     chain_depth: int = 3
@@ -39,7 +40,7 @@ class Member:
         return " ".join(f"{name}={getattr(self, name)}" for name in changed) or "default"
 
 
-READINGS: dict[str, dict[str, bool]] = {
+READINGS: dict[str, dict[str, Any]] = {
     "default": {},
     "soft": {"implicit": False},
     "loose": {"tighten": False},
@@ -67,6 +68,7 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "width": (4, 8, 8, 16, 16, 32),
     "unfocused": (0, 0.3, 0.3, 0.9),
     "plateau": (0, 0.3, 0.3, 1),
+    "force": (0, 0, 0, 0, 0, 0.01, 0.1, 1),
     "tenure": (0, 0, 1, 1, 3, 8),
     "chain": (0, 0, 0.1, 0.1, 0.5, 1),
     "chain_depth": (2, 2, 4, 12, 30),

@@ -18,7 +18,8 @@ from vcbls.search.run import timed
 if TYPE_CHECKING:
     from vcbls.search.walker import Walker
 
-_COMPILE_SECONDS = 20  # with less time left than this, a first compilation may not end in time
+_COMPILE_SECONDS = 24  # with less time left than this, compiling the whole kernel would use it up
+_LEAN_SECONDS = 8  # and with less than this, so may compiling a lean one
 
 
 def search(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None:
@@ -41,7 +42,9 @@ def search(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None
     with timed(progress, "building", "init_time"):
         walker = workers[0].walker(formulation)
     with timed(progress, "compiling", "jit_time"):
-        if options.iterations is None and not walker.cached():
+        if incumbent.compile_time_left() < _COMPILE_SECONDS and not walker.cached():
+            progress.log("no time to compile the whole search; `vcbls install` does that once")
+            walker.make_lean()
             _compile_while_diving(walker, preparation)
         if not incumbent.over():
             walker.compile()
@@ -51,15 +54,17 @@ def search(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None
 
 
 def _compile_while_diving(walker: Walker, preparation: Preparation) -> None:
-    """Compiles for the first time. If that may outlast the run, dives find what they can."""
+    """Compiling may outlast the run, so meanwhile dives find what they can."""
     incumbent = preparation.incumbent
-    incumbent.progress.log("compiling the search, which is done once; `vcbls install` does it too")
+    if walker.cached():
+        return
     compiling = threading.Thread(target=walker.compile, daemon=True)
     compiling.start()
-    rng, hurried = random.Random(incumbent.options.seed), incumbent.time_left() < _COMPILE_SECONDS
+    rng = random.Random(incumbent.options.seed)
+    hopeless = incumbent.time_left() < _LEAN_SECONDS
     while compiling.is_alive() and not incumbent.over():
         began = time.monotonic()
-        if hurried:
+        if incumbent.cost is None or hopeless:
             preparation.improve(rng)
         # On one core, the compiler needs most of the time.
-        compiling.join(max(0.01, 2 * (time.monotonic() - began)))
+        compiling.join(max(0.01, 4 * (time.monotonic() - began)))

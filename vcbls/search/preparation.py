@@ -109,7 +109,7 @@ class Preparation:
                 except Unsatisfiable:
                     return None
             diver = self._divers[simplified]
-            prefer = simplified.project(near) if near else model.warm_start
+            prefer = simplified.project(near or self.incumbent.warm_start)
             found = diver.dive(rng, int(seconds * _DIVE_SECOND), prefer, strategy)
             if diver.solved and len(found) == len(model.variables):
                 values = simplified.restore([found[var] for var in model.variables])

@@ -18,6 +18,7 @@ Status: TypeAlias = Literal["unknown", "solution", "optimal", "all", "unsatisfia
 @dataclass(frozen=True)
 class Options:
     deadline: float | None = None  # a value of `time.monotonic()`
+    compile_untimed: bool = False  # the caller moves the deadline on while the run compiles
     seed: int = 0  # unsigned, of up to 64 bits
     workers: int = 1
     iterations: int | None = None  # stop after this many, so that the seed decides the result

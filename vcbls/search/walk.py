@@ -10,6 +10,7 @@ undone unless the total gains.
 from __future__ import annotations
 
 from enum import IntEnum, auto
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -28,6 +29,7 @@ from vcbls.engine.machine import (
     pin,
     real,
 )
+from vcbls.graph.graph import Op
 from vcbls.neighbourhoods.sampling import sample
 from vcbls.neighbourhoods.tables import Field, Input, Kind
 from vcbls.search.blame import blame
@@ -78,6 +80,7 @@ class Setting(RealRegister):
     WIDTH = auto()
     UNFOCUSED = auto()
     PLATEAU = auto()
+    FORCE = auto()
     TENURE = auto()
     CHAIN = auto()
     CHAIN_DEPTH = auto()
@@ -98,22 +101,32 @@ class Mark(IntEnum):
     UNSAVED = auto()
 
 
-def walk(m: Machine, dense: bool) -> None:
+class Repertoire(NamedTuple):
+    """What a kernel can do. The whole serves every graph; a part compiles in less time."""
+
+    ops: tuple[Op, ...] = tuple(Op)
+    kinds: tuple[Kind, ...] = tuple(Kind)  # always with REASSIGN
+
+
+WHOLE = Repertoire()
+
+
+def walk(m: Machine, dense: bool, repertoire: Repertoire = WHOLE) -> None:
     """Takes steps until a limit is reached and no chain is open."""
-    batch = Batch(m, dense)
+    batch = Batch(m, dense, repertoire.ops)
 
     def going(_: None) -> Array:
         within = (m[Register.WORK] < m[Walk.WORK_LIMIT]) & (m[Walk.STEPS] < m[Walk.STEP_LIMIT])
         return (m[Walk.DEPTH] != 0) | (within & (m[Walk.DONE] == 0))
 
-    m.loop(going, lambda _: _step(batch), None)
+    m.loop(going, lambda _: _step(batch, repertoire.kinds), None)
 
 
-def _step(batch: Batch) -> None:
+def _step(batch: Batch, kinds: tuple[Kind, ...]) -> None:
     m = batch.m
     undoing, work = m[Walk.DEPTH] < 0, m[Register.WORK]
     batch.begin()
-    m.either(undoing, lambda: _undo(batch), lambda: _propose(batch))
+    m.either(undoing, lambda: _undo(batch), lambda: _propose(batch, kinds))
     batch.propagate()
 
     def undone() -> tuple[Array, Array]:
@@ -145,7 +158,7 @@ def _excess(m: Machine) -> Array:
     return m[m[Register.OBJECTIVE] + Node.VALUE] - m[Walk.BOUND]
 
 
-def _propose(batch: Batch) -> None:
+def _propose(batch: Batch, kinds: tuple[Kind, ...]) -> None:
     m = batch.m
     chained, objective = m[Walk.DEPTH] > 0, m[Register.OBJECTIVE]
     violated, excess = m[Register.VIOLATED], _excess(m)
@@ -176,7 +189,7 @@ def _propose(batch: Batch) -> None:
 
     def pick(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         picks, used = carry
-        node, hint = m.either(unfocused, anywhere, lambda: blame(m, focus, wanted))
+        node, hint = m.either(unfocused, anywhere, lambda: blame(m, batch.ops, focus, wanted))
 
         def fill() -> Array:
             group = m[node + Input.GROUP]
@@ -187,7 +200,7 @@ def _propose(batch: Batch) -> None:
             m[node + Mark.PICKED] = jnp.where(whole, m[Register.BATCH], 0)
             m[Walk.TALLY] = jnp.where(chained, m[Walk.TALLY], group + kind)
             m[Register.WORK] += 15
-            return used + sample(batch, node, hint, kind, used, room)
+            return used + sample(batch, node, hint, kind, used, room, kinds)
 
         fresh = (node != 0) & (m[node + Mark.PICKED] != m[Register.BATCH]) & ~tabu(node)
         # Drawing an input again hints that there are few to draw.
@@ -228,7 +241,9 @@ def _choose(batch: Batch) -> tuple[Array, Array]:
 
     def descend() -> tuple[Array, Array]:
         lane = m.word(least_lane(cost, turn))
-        limit = jnp.where(dice.chance(m, m[Setting.PLATEAU]), noise, -noise)
+        luck = dice.uniform(m)
+        limit = jnp.where(luck < m[Setting.PLATEAU], noise, -noise)
+        limit = jnp.where(luck < m[Setting.FORCE], np.inf, limit)
         return lane, at_lane(cost, lane) < limit
 
     lane, taken = m.either((m[Setting.UPHILL] > 0) & (depth == 0), heat_bath, descend)

@@ -10,15 +10,16 @@ import numpy as np
 from vcbls.engine.layout import MAX_WRITES, NODES, RECORD, SMALLEST_ARENA, Layout, Node, Register
 from vcbls.engine.native import Arena, is_cached, kernel_for, precompile
 from vcbls.engine.plan import is_dense
-from vcbls.graph.graph import Graph, Ints
+from vcbls.graph.graph import Graph, Ints, Op
 from vcbls.neighbourhoods.tables import GROUP_RECORD, Field, Kind, kinds, lay_groups
 from vcbls.search.members import Member
 from vcbls.search.protocol import Plan
-from vcbls.search.walk import LONGEST_CHAIN, Mark, Setting, Tracked, Walk, walk
+from vcbls.search.walk import LONGEST_CHAIN, WHOLE, Mark, Repertoire, Setting, Tracked, Walk, walk
 
 WORK_SECONDS = 2e-8
 """About how long a unit of the engine's WORK takes. The search keeps time by it."""
 _KINDS = len(Kind)
+_LUXURIES = [Kind.SHIFT, Kind.COMPENSATE, Kind.SLIDE]
 _PRIOR = np.array([4, 1, 0.2, 0.5, 1, 0.2, 1, 0.5])  # [kinds] odds before anything is known
 
 
@@ -26,7 +27,9 @@ def compile_usual_kernels() -> None:
     """Fills the cache with the kernels that serve nearly every model."""
     usual = [(np.int32, SMALLEST_ARENA), (np.int64, SMALLEST_ARENA), (np.int32, 4 * SMALLEST_ARENA)]
     with ThreadPoolExecutor() as pool:
-        list(pool.map(lambda kind: precompile(walk, np.dtype(kind[0]), kind[1], False), usual))
+        list(
+            pool.map(lambda kind: precompile(walk, np.dtype(kind[0]), kind[1], False, WHOLE), usual)
+        )
 
 
 class Walker:
@@ -42,6 +45,7 @@ class Walker:
         unsaved = layout.reserve(graph.inputs + 1)
         layout.registers |= {Walk.LOG: log, Walk.UNSAVED: unsaved, Walk.TALLY: layout.reserve(64)}
         self.arena = Arena(layout.image())
+        self.repertoire = WHOLE
         self.kernel: Any = None
         self.member = Member()
         self._allowed = np.zeros((len(graph.groups), _KINDS), bool)  # [groups, kinds]
@@ -50,15 +54,18 @@ class Walker:
         self._work = np.zeros(self._allowed.shape)
         self._gains = np.zeros(self._allowed.shape)
 
-    @property
-    def compiled(self) -> bool:
-        return self.kernel is not None
-
     def cached(self) -> bool:
-        return is_cached(walk, self.arena, self.dense)
+        return is_cached(walk, self.arena, self.dense, self.repertoire)
+
+    def make_lean(self) -> None:
+        """Does with this graph's operators and the basic moves, which compile much sooner."""
+        self._allowed[:, _LUXURIES] = False
+        needed = {Kind.REASSIGN, *map(Kind, np.flatnonzero(self._allowed.any(0)).tolist())}
+        ops = map(Op, np.unique(self.graph.op).tolist())
+        self.repertoire = Repertoire(tuple(ops), tuple(sorted(needed)))
 
     def compile(self) -> None:
-        self.kernel = kernel_for(walk, self.arena, self.dense)
+        self.kernel = kernel_for(walk, self.arena, self.dense, self.repertoire)
 
     def restart(self, member: Member, inputs: Ints, bound: int | None, seed: int) -> None:
         """Goes to an assignment [inputs], and forgets the weights and the best state."""
