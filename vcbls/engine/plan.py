@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order
 
 from vcbls.graph.graph import Graph, Ints, Op
 
 _DENSE_VISIT = 0.7  # its measured cost against a sparse one, where cones are the whole graph
 _CLEAR_GAIN = 1.2
-_SAMPLE = 64  # inputs, or fewer where their cones together
-_SAMPLE_NODES = 2_000_000  # could hold more nodes than this
+_SAMPLE = 64  # inputs: one for each bit of a word
 
 
 def is_dense(graph: Graph, plan: Literal["auto", "dense", "sparse"]) -> bool:
@@ -31,18 +29,22 @@ def cone_sizes(graph: Graph) -> Ints:
 
     All the bins of a histogram depend on each of its items.
     """
-    nodes = np.arange(graph.nodes)
-    items = np.flatnonzero((graph.op >= Op.ITEM) & (graph.size > 0))
-    # Items lead to a hub for their histogram, and that to the bins: far fewer edges than pairs.
-    firsts, example, hub = np.unique(graph.offset[items], return_index=True, return_inverse=True)
-    sizes = graph.size[items[example]]
-    bins = np.arange(sizes.sum()) + np.repeat(firsts + sizes - np.cumsum(sizes), sizes)
-    hubs = graph.nodes + np.arange(len(firsts))
-    readers = [np.repeat(nodes, np.diff(start)) for start in (graph.term_start, graph.arg_start)]
-    source = np.concatenate([graph.term_node, graph.arg_node, items, np.repeat(hubs, sizes)])
-    reader = np.concatenate([*readers, hubs[hub], bins])
-    edges = csr_array((np.ones(len(source)), (source, reader)), (graph.nodes + len(hubs),) * 2)
-    count = min(graph.inputs, _SAMPLE, max(_SAMPLE_NODES // graph.nodes, 4))
-    sample = np.linspace(0, graph.inputs - 1, count).round().astype(int).tolist()
-    cones = (breadth_first_order(edges, k, return_predecessors=False) for k in sample)
-    return np.array([(cone < graph.nodes).sum() for cone in cones], np.int64)
+    count = min(graph.inputs, _SAMPLE)
+    bits = np.uint64(1) << np.arange(count, dtype=np.uint64)  # [sample]
+    reached = np.zeros(graph.nodes, np.uint64)  # [nodes] the bits of the inputs that each reads
+    reached[np.linspace(0, graph.inputs - 1, count).round().astype(int)] = bits
+    edges = [
+        (start, source, np.repeat(np.arange(graph.nodes), np.diff(start)))
+        for start, source in (
+            (graph.term_start, graph.term_node),
+            (graph.arg_start, graph.arg_node),
+        )
+    ]
+    ends = [*(np.flatnonzero(np.diff(graph.level)) + 1).tolist(), graph.nodes]
+    for begin, end in pairwise(ends):
+        for start, source, reader in edges:
+            into = slice(start[begin], start[end])
+            np.bitwise_or.at(reached, reader[into], reached[source[into]])
+        for item in (begin + np.flatnonzero(graph.op[begin:end] >= Op.ITEM)).tolist():
+            reached[graph.offset[item] : graph.offset[item] + graph.size[item]] |= reached[item]
+    return np.array([np.count_nonzero(reached & bit) for bit in bits], np.int64)

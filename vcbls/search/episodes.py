@@ -38,9 +38,12 @@ class Worker:
     def walker(self, formulation: Formulation) -> Walker:
         if formulation not in self._walkers:
             inputs = formulation.start(self.generator, style="low")
-            self._walkers[formulation] = Walker(
-                formulation.graph, inputs, self.incumbent.options.plan
-            )
+            plan = self.incumbent.options.plan
+            walker = self._walkers[formulation] = Walker(formulation.graph, inputs, plan)
+            # What the dense plan gains pays for another kernel only in a long run.
+            short = self.incumbent.compile_time_left() < _RECOMPILE_SECONDS
+            if plan == "auto" and short and not walker.cached():
+                walker.dense = False
         self._walkers.move_to_end(formulation)
         walkers = self._walkers
         while (
@@ -143,11 +146,11 @@ class Worker:
         """Walks until progress stalls, or an annealing has cooled. Returns the seconds spent."""
         incumbent, member = self.incumbent, walker.member
         # Lengths grow with the run and have a heavy tail, as no one length suits every model.
-        patience = (0.04 + self._searched / 100) * min(
+        patience = (0.03 + self._searched / 200) * min(
             (1 - self.rng.random()) ** -0.8, 1 + self._episodes / 3, 16
         )
         patience = max(patience, 5e-5 * formulation.graph.inputs)
-        cooling = 4 * patience if member.uphill else 0
+        cooling = 3 * patience if member.uphill else 0
         if incumbent.options.iterations is None:
             cooling = min(cooling, 0.8 * incumbent.time_left())
         spent = progressed = 0.0
