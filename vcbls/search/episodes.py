@@ -77,6 +77,7 @@ class Worker:
         self._episodes += 1
         best_before = incumbent.cost
         spent = self._walk(walker, formulation)
+        incumbent.flush()  # what comes next may be a long build, in which the run may end
         result = Result(member, formulation, walker.saved, walker.violated, walker.cost)
         if incumbent.optimising or result.violated:
             self.pool.add(result, parent)
