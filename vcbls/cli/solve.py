@@ -36,6 +36,7 @@ _TICK = 0.02
 _GRACE = 0.06  # for a search that was told to stop to hand in its last solution
 _HEAD_START = 0.1  # the search's deadline comes this long before ours
 _STATUS_INTERVAL = 0.2
+_SWITCH_INTERVAL = 0.0005
 _PATIENCE = 2.0  # a second signal this long after the first gives up on a blocked output
 
 _STACK_BYTES = 16 << 20  # XLA's compiler recurses, and some systems give a thread only 512 kB
@@ -81,6 +82,8 @@ class _Supervisor:
         # allows. So there is none, and while the model is built no collection at all.
         gc.disable()
         gc.set_threshold(10_000, 2, 1 << 30)
+        # A worker between two calls of its kernel must not wait long for one that runs Python.
+        sys.setswitchinterval(_SWITCH_INTERVAL)
         threading.stack_size(_STACK_BYTES)
         threading.Thread(target=self._work, name="vcbls", daemon=True).start()
         self._watch()

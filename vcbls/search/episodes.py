@@ -45,12 +45,10 @@ class Worker:
             if plan == "auto" and short and not walker.cached():
                 walker.dense = False
         self._walkers.move_to_end(formulation)
-        walkers = self._walkers
-        while (
-            len(walkers) > 1 and sum(w.arena.words.nbytes for w in walkers.values()) > _ARENA_BYTES
-        ):
-            walkers.popitem(last=False)
-        return walkers[formulation]
+        walker = self._walkers[formulation]
+        while len(self._walkers) > max(_ARENA_BYTES // walker.arena.words.nbytes, 1):
+            self._walkers.popitem(last=False)
+        return walker
 
     def run(self) -> None:
         while not self.incumbent.over():
@@ -98,17 +96,17 @@ class Worker:
         return True
 
     def _choose(self) -> tuple[Member, Result | None]:
+        """A member, and the result that it starts from, if any."""
         rng, turn = self.rng, self._episodes + self.number
         if turn < len(members.OPENING):
             return members.OPENING[turn], None
-        model = self.pool.draw(rng)
-        solved = model is not None and not model.violated
-        parent = (
-            self.pool.draw(rng, fresh=True) if rng.random() < (0.6 if solved else 0.25) else None
-        )
-        if model is None or rng.random() < (0.35 if solved else 0.5):
+        good = self.pool.draw(rng)
+        # Few violated rows say less than a low cost does, so before a solution explore more.
+        resuming, drawing = (0.25, 0.5) if good is None or good.violated else (0.6, 0.35)
+        parent = self.pool.draw(rng, fresh=True) if rng.random() < resuming else None
+        if good is None or rng.random() < drawing:
             return members.draw(rng), parent
-        return members.mutate(model.member, rng), parent
+        return members.mutate(good.member, rng), parent
 
     def _start(self, member: Member, formulation: Formulation, parent: Result | None) -> Ints:
         incumbent, rng = self.incumbent, self.rng
@@ -147,17 +145,14 @@ class Worker:
         """Walks until progress stalls, or an annealing has cooled. Returns the seconds spent."""
         incumbent, member = self.incumbent, walker.member
         # Lengths grow with the run and have a heavy tail, as no one length suits every model.
-        patience = (0.03 + self._searched / 200) * min(
-            (1 - self.rng.random()) ** -0.8, 1 + self._episodes / 3, 16
-        )
-        patience = max(patience, 5e-5 * formulation.graph.inputs)
+        tail = min((1 - self.rng.random()) ** -0.8, 1 + self._episodes / 3, 16)
+        patience = max((0.03 + self._searched / 200) * tail, 5e-5 * formulation.graph.inputs)
         cooling = 3 * patience if member.uphill else 0
         if incumbent.options.iterations is None:
             cooling = min(cooling, 0.8 * incumbent.time_left())
+        lingering = 0.2 if member.uphill else 1  # a cold annealing seldom finds more
         spent = progressed = 0.0
-        while spent < cooling or spent - progressed < max(patience, progressed / 2) * (
-            0.2 if member.uphill else 1
-        ):
+        while spent < cooling or spent - progressed < lingering * max(patience, progressed / 2):
             cooled = min(spent / cooling, 1) if cooling else 1
             saved = walker.run(_SLICE, incumbent.steps_left(), cooled)
             seconds = walker[Register.WORK] * WORK_SECONDS

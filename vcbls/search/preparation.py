@@ -40,24 +40,24 @@ class Preparation:
 
     def formulation(self, member: Member) -> tuple[Member, Formulation]:
         """What the member asks for or, if there is no time to build it, the nearest there is."""
-        with self._lock:
-            default = self._formulations.get(("default", False)) or self._build("default", False)
-            tight = member.demanding and self.incumbent.target is not None
-            if tight and self._demanded != self.incumbent.target and self._may_build():
+        if not self._formulations:
+            self._build("default", False)
+        target = self.incumbent.target
+        tight = member.demanding and target is not None
+        with self._turn() as free:
+            if free and tight and self._demanded != target and self._may_build():
                 self._demand()
             tight = tight and self._demanded is not None
             known = self._formulations.get((member.reading, tight))
             outdated = known is None or (tight and known.simplified is not self._demanding)
-            if outdated and self._may_build():
+            if free and outdated and self._may_build():
                 try:
-                    known = self._build(member.reading, tight)
+                    self._build(member.reading, tight)
                 except VcblsError:  # too large or too wide, where the default reading was not
-                    known = self._formulations[member.reading, tight] = default
-            if known is not None:
-                return replace(member, demanding=tight), known
-            if known := self._formulations.get((member.reading, False)):
-                return replace(member, demanding=False), known
-            return replace(member, reading="default", demanding=False), default
+                    self._formulations[member.reading, tight] = self._formulations["default", False]
+        keys = [(member.reading, tight), (member.reading, False), ("default", False)]
+        reading, tight = next(key for key in keys if key in self._formulations)
+        return replace(member, reading=reading, demanding=tight), self._formulations[reading, tight]
 
     def open(self, rng: random.Random) -> None:
         """A few short dives, which often give a solution before JAX has even been imported."""
@@ -80,12 +80,12 @@ class Preparation:
         self, simplified: Simplified, rng: random.Random, near: dict[Var, Value] | None
     ) -> dict[Var, int] | None:
         """Values for a start, or None if dives have had their share of the time."""
-        with self._lock:
+        with self._turn() as free:
             # Until there is a solution, they are the best hope on tightly constrained models.
             share = _DIVE_SHARE * (2 if self.incumbent.cost is None else 1)
             credit = share * self.searched + 0.5 - self._spent["dive"]
             setup = 0 if simplified in self._divers else self._estimate() / 2
-            if credit < setup + 0.05:
+            if not free or credit < setup + 0.05:
                 return None
             seconds = min(0.3 + credit, self.incumbent.time_left() / 4)
             return self._dive(simplified, rng, seconds, near, None)
@@ -129,7 +129,7 @@ class Preparation:
             except Unsatisfiable:
                 incumbent.prove(target + 1)
 
-    def _build(self, reading: str, tight: bool) -> Formulation:
+    def _build(self, reading: str, tight: bool) -> None:
         simplified = self._demanding if tight else self._plain
         with self._charged("build", self._estimate()):
             structure = classify(simplified.model, replace(self.policy, **READINGS[reading]))
@@ -144,7 +144,6 @@ class Preparation:
             bound = min(bound, self._demanded + 1)
         self.incumbent.prove(bound)
         self._formulations[reading, tight] = built
-        return built
 
     def _may_build(self) -> bool:
         credit = _BUILD_SHARE * self.searched + 0.5 - self._spent["build"]
@@ -153,6 +152,16 @@ class Preparation:
 
     def _estimate(self) -> float:
         return _BUILD_SECONDS * (len(self._plain.model.constraints) + 200)
+
+    @contextmanager
+    def _turn(self) -> Iterator[bool]:
+        """Whether this worker may do the host's work now. It searches rather than wait."""
+        free = self._lock.acquire(blocking=False)
+        try:
+            yield free
+        finally:
+            if free:
+                self._lock.release()
 
     @contextmanager
     def _charged(self, account: str, estimate: float) -> Iterator[None]:
