@@ -2,6 +2,7 @@ import _thread
 import json
 import subprocess
 import sys
+import signal
 import threading
 import time
 
@@ -42,7 +43,10 @@ def test_a_start_that_is_a_solution_is_the_first(example):
     assert result["q"].tolist() == q
 
 
-def test_an_interrupt_returns_the_best_so_far(example):
+def test_an_interrupt_returns_the_best_so_far(example, request):
+    # A process started in the background inherits an ignored SIGINT.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     model = example("delivery.mzn", "delivery.dzn")
     timers = [threading.Timer(0.05, _thread.interrupt_main)]
     result = vcbls.solve(

@@ -34,7 +34,7 @@ def test_a_seed_and_an_iteration_limit_repeat_a_run(minizinc, vcbls, examples):
 
 
 def test_minizinc_solves_with_the_installed_solver(minizinc, vcbls, examples, tmp_path):
-    vcbls("install", "--dir", tmp_path)
+    vcbls("install", "--no-compile", "--dir", tmp_path)
     (tmp_path / "argparse.py").write_text("raise SystemExit('a file beside the model was run')")
     command = [minizinc, "--solver", "vcbls", "--search", "tabu", examples / "queens.mzn", "-Dn=8"]
     environment = os.environ | {"MZN_SOLVER_PATH": str(tmp_path)}

@@ -33,7 +33,7 @@ def test_every_declared_flag_is_accepted_with_its_default():
 def test_minizinc_finds_the_installed_solver(minizinc, vcbls, tmp_path):
     home = tmp_path / "a höme"
     environment = os.environ | {"HOME": str(home), "APPDATA": str(home), "MZN_SOLVER_PATH": ""}
-    assert vcbls("install", env=environment).returncode == 0
+    assert vcbls("install", "--no-compile", env=environment).returncode == 0
     solvers = json.loads(subprocess.check_output([minizinc, "--solvers-json"], env=environment))
     [solver] = [s for s in solvers if str(home) in s["extraInfo"].get("configFile", "")]
     assert solver["name"] == "vcbls"
@@ -41,11 +41,22 @@ def test_minizinc_finds_the_installed_solver(minizinc, vcbls, tmp_path):
 
 
 def test_minizinc_starts_this_environments_vcbls(minizinc, write, tmp_path):
-    main(["install", "--dir", str(tmp_path)])
+    main(["install", "--no-compile", "--dir", str(tmp_path)])
     command = [minizinc, "--solver", tmp_path / "vcbls.msc", "--no-implicit", "--plan", "dense"]
     model = write("var 0.0..1.0: share; solve maximize share;", "m.mzn")
     result = subprocess.run([*command, model], capture_output=True, text=True, cwd=tmp_path)
     assert "share is a float variable" in result.stderr
+
+
+def test_install_compiles_the_kernels_that_a_run_asks_for(tmp_path, monkeypatch):
+    from vcbls.engine.layout import SMALLEST_ARENA
+    from vcbls.search import walker
+
+    compiled = []
+    monkeypatch.setattr(walker, "precompile", lambda *arguments: compiled.append(arguments))
+    assert main(["install", "--dir", str(tmp_path)]) == 0
+    for dtype in ("int32", "int64"):
+        assert (walker.walk, dtype, SMALLEST_ARENA, False, walker.WHOLE) in compiled
 
 
 def test_install_names_a_folder_that_it_cannot_write(write, capsys):

@@ -94,6 +94,16 @@ def test_booleans_fill_their_lanes(trues):
     assert trues != 16 or len(swaps.inputs) == 16 * 24
 
 
+@pytest.mark.parametrize("size", [2, 7, 8, 24, 25, 37])
+def test_every_pair_is_swapped_once_and_short_lists_fill_their_lanes(size):
+    group = Group(Keeps.CARDINALITY, tuple(range(size)))
+    graph = graph_over(random.Random(0), [Domain.range(0, size - 1)] * size, [group])
+    swaps = list_moves(graph, np.arange(size))[Family.SWAP]
+    states = reached(graph, list(range(size)), swaps)
+    assert len(set(states)) == len(states) == size * (size - 1) // 2
+    assert size > 24 or len(swaps.inputs) < len(states) + LANES
+
+
 def test_only_a_wide_domain_gets_a_menu():
     domains = [Domain.range(1, size) for size in (3, WHOLE, WHOLE + 1, 10**7, 33, 34)]
     graph, state = independent(domains), [2] * len(domains)

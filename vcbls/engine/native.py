@@ -138,7 +138,7 @@ def _load_or_compile(
     return kernel
 
 
-def _store(path: Path, content: bytes, keep: int = 64) -> None:
+def _store(path: Path, content: bytes, keep: int = 48) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as draft:
         draft.write(hashlib.sha256(content).digest() + content)

@@ -19,7 +19,7 @@ from jax import Array
 from vcbls.engine import dice
 from vcbls.engine.batch import Batch
 from vcbls.engine.layout import PROGRAM_REGISTERS, Layout, Node, Register
-from vcbls.engine.machine import LANES, Machine, pin
+from vcbls.engine.machine import LANES, Machine, pin, real
 from vcbls.graph.graph import Graph, Keeps
 from vcbls.neighbourhoods import permute, reassign, transfer
 from vcbls.neighbourhoods.circuit import Tour
@@ -30,6 +30,7 @@ WHOLE = 256
 MENU = 2 * LANES
 _BLOCK_COLUMNS = 8
 _BLOCK_ROWS = LANES // _BLOCK_COLUMNS
+_SHORT = 24
 
 
 class Family(IntEnum):
@@ -182,9 +183,21 @@ def _by_pair(batch: Batch, segment: Array) -> _Stride:
     circuit = family == Family.CIRCUIT
     rows = jnp.where(circuit, size, jnp.where(boolean, trues, size - 1))
     left = jnp.where(circuit, 0, jnp.where(boolean, trues, row + 1)) + column
-    one = pin(row + (m.lanes() >> (_BLOCK_COLUMNS.bit_length() - 1)))
-    other = pin(left + (m.lanes() & (_BLOCK_COLUMNS - 1)))
-    mask = pin((one < rows) & (other < size))
+    one = row + (m.lanes() >> (_BLOCK_COLUMNS.bit_length() - 1))
+    other = left + (m.lanes() & (_BLOCK_COLUMNS - 1))
+    mask = (one < rows) & (other < size) & (circuit | (one < other))
+
+    # Blocks would leave half the lanes of a short list empty, so its pairs are simply numbered.
+    short, number = ~circuit & (size <= _SHORT), row + m.lanes()
+    width = jnp.where(boolean, size - trues, size)
+    lap = m.word((real(number) + 0.5) / real(jnp.maximum(width, 1)))
+    place = number - lap * width
+    across = place + lap + 1
+    across = jnp.where(boolean, lap, jnp.where(across < size, across, across - size))
+    rows = jnp.where(short, jnp.where(boolean, trues * width, size * (size - 1) >> 1), rows)
+    mask = pin(jnp.where(short, number < rows, mask))
+    one = pin(jnp.where(short, across, one))
+    other = pin(jnp.where(short, place + jnp.where(boolean, trues, 0), other))
 
     def on_tour() -> None:
         tour = Tour(batch, m[listed])
@@ -197,12 +210,12 @@ def _by_pair(batch: Batch, segment: Array) -> _Stride:
         m.when(tour.members.keeps == Keeps.SUBCIRCUIT, resize)
 
     def swap() -> None:
-        permute.swap(batch, m[listed + one], m[listed + other], mask & (one < other))
+        permute.swap(batch, m[listed + one], m[listed + other], mask)
 
     m.either(circuit, on_tour, swap)
     m[Register.WORK] += 20
-    following = jnp.where(left + _BLOCK_COLUMNS < size, column + _BLOCK_COLUMNS, 0)
-    return following, m.word(_BLOCK_ROWS), rows
+    following = jnp.where(~short & (left + _BLOCK_COLUMNS < size), column + _BLOCK_COLUMNS, 0)
+    return following, m.word(jnp.where(short, LANES, _BLOCK_ROWS)), rows
 
 
 def _sort_booleans(m: Machine, segment: Array) -> None:
