@@ -21,6 +21,7 @@ from vcbls.search.walker import WORK_SECONDS, Walker
 
 _SLICE = 0.012  # seconds in one call of the kernel
 _CROSSING = 0.25  # share of the starts from a solution that mix it with another
+_FEWEST_STEPS = 1000  # where steps are slow, the weights still need that many to tell
 _RECOMPILE_SECONDS = 120
 _ARENA_BYTES = 1 << 29  # for the arenas that a worker keeps
 
@@ -152,7 +153,12 @@ class Worker:
             cooling = min(cooling, 0.8 * incumbent.time_left())
         lingering = 0.2 if member.uphill else 1  # a cold annealing seldom finds more
         spent = progressed = 0.0
-        while spent < cooling or spent - progressed < lingering * max(patience, progressed / 2):
+        fruitless = 0  # steps since then
+        while (
+            spent < cooling
+            or spent - progressed < lingering * max(patience, progressed / 2)
+            or fruitless < _FEWEST_STEPS
+        ):
             cooled = min(spent / cooling, 1) if cooling else 1
             saved = walker.run(_SLICE, incumbent.steps_left(), cooled)
             seconds = walker[Register.WORK] * WORK_SECONDS
@@ -160,8 +166,9 @@ class Worker:
             self.preparation.searched += seconds / incumbent.options.workers
             # A start that is already a solution takes no step, but must use up the iterations.
             incumbent.count(max(walker[Walk.STEPS], 1), walker[Walk.MOVES])
+            fruitless += walker[Walk.STEPS]
             if saved:
-                progressed = spent
+                progressed, fruitless = spent, 0
             if saved and not walker.violated:
                 incumbent.offer(formulation, walker.saved, walker.cost)
             elif incumbent.cost is None:
