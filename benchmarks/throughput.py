@@ -101,8 +101,8 @@ def speed(seconds_for: Callable[[Moves], float], moves: Moves, valid: int, budge
     spent = seconds_for(moves)
     repeats = min(int(SHORTEST_CALL / max(spent, 1e-6)) + 1, max(1_000_000 // len(moves.inputs), 1))
     repeated = Moves(*(np.tile(part, (repeats, 1)) for part in moves))
-    least, deadline = spent, time.process_time() + budget - spent
-    while time.process_time() < deadline:
+    least, deadline = spent, time.perf_counter() + budget - spent
+    while time.perf_counter() < deadline:
         least = min(least, seconds_for(repeated) / repeats)
     return valid / max(least, 1e-9)
 

@@ -14,7 +14,7 @@ from vcbls.engine.machine import LANES
 from vcbls.flatzinc.domain import Domain
 from vcbls.graph.graph import Group, Keeps
 from vcbls.neighbourhoods.enumeration import MENU, WHOLE, Family
-from vcbls.neighbourhoods.listing import list_moves, sample_moves
+from vcbls.neighbourhoods.listing import sample_moves
 
 
 def tour_moves(group, state):
@@ -56,6 +56,10 @@ def neighbours(graph, state):
     """The states that one move of the paper leads to."""
     states = (moved(state, move, move.values()) for move in papers_moves(graph, state))
     return {tuple(s) for s in states if is_valid(graph, state, s) and satisfies_groups(graph, s)}
+
+
+def list_moves(graph, inputs):
+    return {family: moves for family, (moves, _) in sample_moves(graph, inputs, None).items()}
 
 
 def reached(graph, state, moves):

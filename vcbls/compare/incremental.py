@@ -124,9 +124,9 @@ class Incremental:
         results = np.zeros((2, len(inputs)), np.int64)
         moves = np.ascontiguousarray(inputs, np.int64), np.ascontiguousarray(values, np.int64)
         constants = self._objective, self._least, commit
-        began = time.process_time()
+        began = time.perf_counter()
         self.edges_visited = _probe(self._records, *self._tables, *moves, *constants, results)
-        self.seconds = time.process_time() - began
+        self.seconds = time.perf_counter() - began
         return results[0], results[1]
 
 

@@ -146,9 +146,10 @@ class Scorer:
         """How long the kernel takes to score the moves as a search does, in floats."""
         total = 0.0
         for _ in self._tapes(moves, ()):
-            began = time.process_time()
+            # Not processor time: that of XLA's own thread is booked late.
+            began = time.perf_counter()
             self.arena.run(self._kernel)
-            total += time.process_time() - began
+            total += time.perf_counter() - began
         return total
 
     def commit(self, moves: Moves, move: int) -> None:

@@ -47,16 +47,12 @@ def list_sweep(m: Machine) -> None:
     m.loop(lambda _: (m[Listing.ENDED] == 0) & (m[Listing.NEXT] < m[Listing.END]), turn, m.word(0))
 
 
-def list_moves(graph: Graph, inputs: Ints) -> dict[Family, Moves]:
-    """Each family's moves from a state [inputs], with the empty lanes; some leave a domain."""
-    return {family: moves for family, (moves, _) in sample_moves(graph, inputs, None).items()}
-
-
 def sample_moves(
     graph: Graph, inputs: Ints, batches: int | None
 ) -> dict[Family, tuple[Moves, int]]:
     """At most so many batches of each family, spread over the sweep, and how many each stands for.
 
+    The moves are from a state [inputs], with the empty lanes; some leave a domain. None means all.
     Of a sweep that is thousands of times as long, they cover only the first part.
     """
     layout = Layout(graph, inputs)
