@@ -1,8 +1,8 @@
 import _thread
 import json
+import signal
 import subprocess
 import sys
-import signal
 import threading
 import time
 
