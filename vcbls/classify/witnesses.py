@@ -21,12 +21,7 @@ _CIRCUIT_ATTEMPTS = 12
 
 def draw(domain: Domain, rng: Random) -> int:
     """A value of a bounded domain, all equally likely."""
-    rank = rng.randrange(domain.size)
-    for lo, hi in domain.intervals:
-        if rank <= hi - lo:
-            break
-        rank -= hi - lo + 1
-    return lo + rank
+    return domain.nth(rng.randrange(domain.size))
 
 
 class _Matching:

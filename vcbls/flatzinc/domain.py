@@ -53,6 +53,14 @@ class Domain:
     def has_holes(self) -> bool:
         return len(self.intervals) > 1
 
+    def nth(self, rank: int) -> int:
+        """The value with `rank` smaller ones; the rank lies in 0..size-1."""
+        for lo, hi in self.intervals:
+            if rank <= hi - lo:
+                break
+            rank -= hi - lo + 1
+        return lo + rank
+
     def __contains__(self, value: int) -> bool:
         if not self.lo <= value <= self.hi:
             return False

@@ -169,11 +169,7 @@ class Diver:
         skip = rng.randrange(reach)
         if way == "greatest":
             skip = domain.size - 1 - skip
-        for lo, hi in domain.intervals:
-            if skip <= hi - lo:
-                break
-            skip -= hi - lo + 1
-        return lo + skip
+        return domain.nth(skip)
 
 
 class _Agenda:
