@@ -25,8 +25,8 @@ import numpy as np
 
 from vcbls.classify import Policy, classify
 from vcbls.compare.incremental import Incremental
-from vcbls.engine import levels
-from vcbls.engine.machine import LANES
+from vcbls.engine.levels import lay_out
+from vcbls.engine.listing import sample_moves
 from vcbls.engine.plan import is_dense
 from vcbls.engine.scoring import Moves, Scorer
 from vcbls.errors import VcblsError
@@ -34,11 +34,12 @@ from vcbls.flatzinc import read
 from vcbls.graph import lower
 from vcbls.graph.graph import Graph, Ints
 from vcbls.graph.starts import start
-from vcbls.neighbourhoods.enumeration import Family
-from vcbls.neighbourhoods.listing import sample_moves
+from vcbls.kernels.arena.machine import LANES
+from vcbls.kernels.moves.enumeration import Family
+from vcbls.kernels.tabu.step import Event, Tabu
+from vcbls.kernels.wide import levels
 from vcbls.presolve import Unsatisfiable, simplify
-from vcbls.search.tabu import TabuSearch
-from vcbls.search.tabu_step import Event, Tabu
+from vcbls.search.tabu.search import TabuSearch
 
 CSV_FORMAT = 1
 NODE_VISITS = 1_000_000  # bounds a sample: its batches times the graph's nodes
@@ -110,7 +111,7 @@ def speed(seconds_for: Callable[[Moves], float], moves: Moves, valid: int, budge
 def wide_speed(graph: Graph, state: Ints, moves: Moves, expected: Any, arguments: Any) -> float:
     """The speed of the layout for GPUs, which scores whole levels for all moves at once."""
     with jax.default_device(jax.devices(arguments.device)[0]), jax.enable_x64(True):
-        laid, inputs = levels.lay_out(graph), jax.device_put(state)
+        laid, inputs = lay_out(graph), jax.device_put(state)
         before = levels.totals(laid, levels.evaluate(laid, inputs[:, None]))
         on_device = jax.device_put(tuple(moves))
         check("wide", np.array(levels.score(laid, inputs, *on_device)) - np.array(before), expected)

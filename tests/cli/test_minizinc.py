@@ -50,7 +50,7 @@ def test_minizinc_starts_this_environments_vcbls(minizinc, write, tmp_path):
 
 def test_install_compiles_the_kernels_that_a_run_asks_for(tmp_path, monkeypatch):
     from vcbls.engine.layout import SMALLEST_ARENA
-    from vcbls.search import walker
+    from vcbls.search.portfolio import walker
 
     compiled = []
     monkeypatch.setattr(walker, "precompile", lambda *arguments: compiled.append(arguments))

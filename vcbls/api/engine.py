@@ -18,16 +18,18 @@ from vcbls.api.names import Names, index_at, label, shape_of
 from vcbls.api.plots import Axis
 from vcbls.api.trees import Moves, Scores, State
 from vcbls.classify import Policy
-from vcbls.engine import levels
-from vcbls.engine.levels import Levels, exact
+from vcbls.engine.levels import lay_out
 from vcbls.errors import VcblsError
 from vcbls.flatzinc.domain import Domain
 from vcbls.flatzinc.model import Model, Output, Var
 from vcbls.flatzinc.syntax import shorten
 from vcbls.graph import lower
 from vcbls.graph.graph import Ints
+from vcbls.kernels.wide import levels
+from vcbls.kernels.wide.levels import Levels
 from vcbls.presolve import Unsatisfiable, simplify
 from vcbls.search.relaxation import Relaxation
+from vcbls.xla.settings import exact
 
 MOST_MOVES = 1 << 25
 """The largest table of all swaps or all reassignments."""
@@ -68,7 +70,7 @@ class Engine(Displayed):
             (abs(view.coef) * (reach[view.node] + 1) + abs(view.const) < 2**31).all()
             for view in self._views.values()
         )
-        self._levels = levels.lay_out(replace(graph, narrow=graph.narrow and fits))
+        self._levels = lay_out(replace(graph, narrow=graph.narrow and fits))
         self._states: Callable[[Ints], State] = partial(_evaluate, self._levels, engine=self)
 
     @property

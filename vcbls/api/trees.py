@@ -14,9 +14,9 @@ from jax.typing import ArrayLike
 from vcbls.api import plots
 from vcbls.api.display import MOST_ROWS, Displayed, Table
 from vcbls.api.plots import Axis
-from vcbls.engine.levels import exact
 from vcbls.errors import VcblsError
 from vcbls.flatzinc.syntax import shorten
+from vcbls.xla.settings import exact
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,1 +1,1 @@
-"""The graph laid out as arrays, and the JAX programs that score and commit batches of moves."""
+"""The host's side of the kernels: laying a graph out as arrays, and calling programs on them."""

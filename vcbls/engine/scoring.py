@@ -4,32 +4,24 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator, Sequence
-from enum import IntEnum, auto
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from numpy.typing import NDArray
 
-from vcbls.engine.batch import Batch
-from vcbls.engine.layout import (
-    MAX_WRITES,
-    PROGRAM_REGISTERS,
-    SCORE,
-    SLOT,
-    VALID,
-    Layout,
-    Node,
-    Register,
-)
-from vcbls.engine.machine import LANES, Machine
-from vcbls.engine.native import Arena, kernel_for
+from vcbls.engine.layout import Layout
 from vcbls.errors import VcblsError
 from vcbls.graph.graph import Graph, Ints
+from vcbls.kernels.arena.machine import LANES
+from vcbls.kernels.arena.records import (
+    MAX_WRITES,
+    SLOT,
+    Node,
+)
+from vcbls.kernels.arena.tape import RESULT_ROWS, Tape, low_bits, score_tape
+from vcbls.xla.native import Arena, kernel_for
 
 _TAPE = 1 << 19  # words for the batches of one call
-_RESULTS = 4  # rows [lanes] before the watched nodes: VALID, SCORE, and an exact sum's two words
 
 
 class Moves(NamedTuple):
@@ -49,72 +41,13 @@ class Scores(NamedTuple):
     watched: Ints  # [moves, watched]
 
 
-class Tape(IntEnum):
-    BEGIN = PROGRAM_REGISTERS  # address of [batches, STRIDE]: a batch's moves, then its results
-    END = auto()
-    STRIDE = auto()
-    WRITES = auto()
-    WATCHED = auto()  # address of the nodes whose changes are wanted
-    WATCHED_END = auto()
-    EXACT = auto()  # whether to sum the rows again, in integers
-    COMMIT = auto()  # whether to make each batch's first move
-
-
-def score_tape(m: Machine, dense: bool) -> None:
-    batch = Batch(m, dense)
-
-    def one(at: Array) -> Array:
-        def put(write: Array) -> None:
-            inputs = m.load(at + SLOT * write)
-            batch.put(write, inputs, m.load(at + SLOT * write + LANES), inputs != 0)
-
-        batch.begin()
-        m.each(0, m[Tape.WRITES], put)
-        batch.load()
-        batch.propagate()
-        results, watched = at + SLOT * m[Tape.WRITES], m[Tape.WATCHED]
-        m[results] = m.load(VALID)
-        m[results + LANES] = m.load(SCORE)
-        m.when(m[Tape.EXACT] != 0, lambda: _sum_rows(batch, results + 2 * LANES))
-
-        def watch(entry: Array) -> None:
-            m[results + LANES * (_RESULTS + entry - watched)] = batch.change(m[entry])
-
-        m.each(watched, m[Tape.WATCHED_END], watch)
-        m.when((m[Tape.COMMIT] != 0) & (m[VALID] != 0), lambda: batch.commit(m.word(0)))
-        return at + m[Tape.STRIDE]
-
-    m.loop(lambda at: at < m[Tape.END], one, m[Tape.BEGIN])
-
-
-def _low_bits(dtype: np.dtype) -> int:
-    return 8 * dtype.itemsize - 2
-
-
-def _sum_rows(batch: Batch, address: Array) -> None:
-    """Writes [2, lanes]. Each row's change fits in a word, but their sum may not."""
-    m = batch.m
-    bits = _low_bits(m.dtype)
-
-    def add(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        entry, low, high = carry
-        low += m[m[entry] + Node.SIGN] * batch.change(m[entry])
-        return entry + 1, low & ((1 << bits) - 1), high + (low >> bits)
-
-    zeros = jnp.zeros(LANES, m.dtype)
-    start = (m[Register.ROWS], zeros, zeros)
-    _, low, high = m.loop(lambda carry: carry[0] < m[Register.ROWS_END], add, start)
-    m[address] = low
-    m[address + LANES] = high
-
-
 class Scorer:
     """A state of a graph, from which moves are scored and made."""
 
     def __init__(self, graph: Graph, inputs: Ints, dense: bool = False) -> None:
         layout = Layout(graph, inputs)
         self.graph, self.address = graph, layout.address  # [nodes]
-        self._capacity = max(_TAPE, SLOT * MAX_WRITES + LANES * (_RESULTS + 1 + graph.nodes))
+        self._capacity = max(_TAPE, SLOT * MAX_WRITES + LANES * (RESULT_ROWS + 1 + graph.nodes))
         layout.registers[Tape.BEGIN] = layout.reserve(self._capacity)
         layout.registers[Tape.WATCHED] = layout.reserve(1 + graph.nodes)
         self.arena = Arena(layout.image())
@@ -127,7 +60,7 @@ class Scorer:
 
     def score(self, moves: Moves, watched: Sequence[int] = ()) -> Scores:
         """Exact scores, and the changes of any distinct `watched` nodes."""
-        parts = [np.zeros((0, _RESULTS + 1 + len(watched), LANES), np.int64)]
+        parts = [np.zeros((0, RESULT_ROWS + 1 + len(watched), LANES), np.int64)]
         for tape, results in self._tapes(moves, watched, exact=True):
             self.arena.run(self._kernel)
             rows = self.arena.words[tape].reshape(-1, results + parts[0].shape[1], LANES)
@@ -135,11 +68,11 @@ class Scorer:
         columns = np.hstack(list(np.concatenate(parts)) or [parts[0].sum(0)])
         columns = (columns * columns[0])[:, : len(moves.inputs)]
         valid, score, low, high, objective, *_ = columns
-        bits = _low_bits(self.arena.dtype)
+        bits = low_bits(self.arena.dtype)
         if ((high << bits) >> bits != high).any():
             raise VcblsError("a move changes the violation by more than 64 bits can hold")
         estimate = score.astype(np.int32).view(np.float32)
-        changes = columns[_RESULTS + 1 :].T
+        changes = columns[RESULT_ROWS + 1 :].T
         return Scores(valid != 0, (high << bits) + low, estimate, objective, changes)
 
     def seconds(self, moves: Moves) -> float:
@@ -167,7 +100,7 @@ class Scorer:
             raise VcblsError("a node is watched twice")
         nodes = self.address[[self.graph.objective, *watched]]
         used = batches.shape[1]
-        stride = LANES * (used + _RESULTS + len(nodes))
+        stride = LANES * (used + RESULT_ROWS + len(nodes))
         for first in range(0, len(batches), self._capacity // stride):
             part, words = batches[first : first + self._capacity // stride], self.arena.words
             begin, listed = int(words[Tape.BEGIN]), int(words[Tape.WATCHED])

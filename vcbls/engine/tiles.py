@@ -8,33 +8,16 @@ cells gather a maximum's arguments, and the steps in a histogram's load. A level
 
 from __future__ import annotations
 
-from enum import IntEnum
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from vcbls.graph.graph import NARROW_LIMIT, NO_FOLD, Graph, Ints, Op
+from vcbls.kernels.wide.phases import Phase
 
 _LARGE = 100  # a level with so many entries is worth compiling a stage of its own
 _MOST_STAGES = 7  # the time to compile follows this, and not the depth
-
-
-class Phase(IntEnum):
-    """In the order in which they run. An entry is the cell that it works on, and the following."""
-
-    LARGEST = 0  # argument, coefficient
-    PREFIX = 1  # nothing: it turns a histogram's steps into loads
-    TERM = 2  # cell read, coefficient
-    LOOKUP = 3  # offset, size
-    ELEMENT = 4  # first argument's place, number of arguments
-    PRODUCT = 5  # argument
-    DIVIDE = 6  # argument
-    POWER = 7  # argument
-    CYCLE = 8  # first argument's place, number of arguments
-    ITEM = 9  # weight, first bin, number of bins
-    SPAN = 10  # weight, length, first step's cell, number of bins
-    CLAMP = 11  # fold, floor, ceiling
 
 
 Stage: TypeAlias = dict[Phase, Ints]

@@ -1,1 +1,1 @@
-"""The search: pure step functions, and the host loop that owns the clock."""
+"""The host's side of each search, in a folder of its own, and what they share."""

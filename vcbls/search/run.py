@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from importlib import import_module
+from collections.abc import Callable
 
 from vcbls.classify import Policy
 from vcbls.errors import VcblsError
 from vcbls.flatzinc.model import Model
-from vcbls.presolve import Unsatisfiable, simplify
+from vcbls.presolve import Simplified, Unsatisfiable, simplify
 from vcbls.search.device import wants_gpu
 from vcbls.search.incumbent import Incumbent
 from vcbls.search.protocol import Options, Progress
+from vcbls.search.timing import timed
 
 
 def run(model: Model, options: Options, progress: Progress) -> None:
@@ -40,17 +38,17 @@ def run(model: Model, options: Options, progress: Progress) -> None:
     several = not incumbent.optimising and options.solutions != 1
     policy = Policy(one_way=options.one_way, implicit=options.implicit, tighten=not several)
     try:
-        # Imported late: JAX takes a second, and a start may solve the model before that.
-        import_module(f"vcbls.search.{method}").search(simplified, policy, incumbent)
+        _search_named(method)(simplified, policy, incumbent)
     finally:
         incumbent.flush()
 
 
-@contextmanager
-def timed(progress: Progress, stage: str, clock: str) -> Iterator[None]:
-    """Names the stage, and adds its time to one of the run's three clocks."""
-    progress.stage, began = stage, time.monotonic()
-    try:
-        yield
-    finally:
-        setattr(progress, clock, getattr(progress, clock) + time.monotonic() - began)
+def _search_named(method: str) -> Callable[[Simplified, Policy, Incumbent], None]:
+    """Imported late: JAX takes a second, and a start may solve the model before that."""
+    if method == "tabu":
+        from vcbls.search.tabu.search import search
+    elif method == "wide":
+        from vcbls.search.wide.search import search
+    else:
+        from vcbls.search.portfolio.search import search
+    return search

@@ -1,0 +1,1 @@
+"""Traced code, and the records and registers that it reads. A folder for each job."""

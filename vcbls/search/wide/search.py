@@ -1,0 +1,116 @@
+"""The host loop of the search for a GPU. `kernels.wide.step` has the steps."""
+
+from __future__ import annotations
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from vcbls.classify import Policy, Structure
+from vcbls.engine.levels import lay_out
+from vcbls.flatzinc.model import Var
+from vcbls.graph import Lowered
+from vcbls.kernels.wide.levels import Levels
+from vcbls.kernels.wide.step import (
+    Neighbours,
+    Shape,
+    Walker,
+    walk,
+)
+from vcbls.presolve import Simplified
+from vcbls.search.formulation import Formulation
+from vcbls.search.incumbent import Incumbent
+from vcbls.search.relaxation import Relaxation
+from vcbls.search.timing import timed
+from vcbls.xla.settings import exact
+
+_STEP_CELLS = {"cpu": 1 << 17, "gpu": 1 << 27}  # walkers * moves * cells
+_START_NODES = 1 << 21  # starts are made in Python; past so many nodes in all, walkers share them
+
+
+def shape_for(cells: int, platform: str) -> Shape:
+    lanes = max(_STEP_CELLS[platform] // cells, 32)
+    moves = min(lanes, 512 if platform == "gpu" else 64)
+    return Shape(min(lanes // moves, 256), moves)
+
+
+@exact
+def search(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None:
+    """Runs on JAX's default device."""
+    options, progress = incumbent.options, incumbent.progress
+    with timed(progress, "building", "init_time"):
+        relaxation = Relaxation(simplified, policy)
+        form = Formulation(simplified, relaxation.structure)
+        incumbent.prove(form.proved_bound)
+        if not form.graph.inputs:
+            incumbent.settle(form)
+            return
+        laid = lay_out(form.graph)
+        near = neighbours(form.lowered, relaxation.usual.structure)
+        shape = shape_for(len(laid.initial), jax.default_backend())
+        rng = np.random.default_rng(options.seed)
+        starts = [
+            relaxation.start(form.lowered, rng, incumbent.warm_start)
+            for _ in range(min(shape.walkers, 1 + _START_NODES // form.graph.nodes))
+        ]
+        ceiling = int(form.graph.ceiling[form.graph.objective])
+        inputs = np.resize(starts, (shape.walkers, form.graph.inputs))
+        walkers = begin(laid, inputs, ceiling, int(rng.integers(1 << 31)))
+    with timed(progress, "compiling", "jit_time"):
+        call = walk.lower(laid, near, walkers, 0, shape, incumbent.optimising).compile()
+    while not incumbent.over():
+        with timed(progress, "searching", "solve_time"):
+            steps = min(shape.steps, incumbent.steps_left())
+            walkers = call(laid, near, walkers, steps)
+            incumbent.count(steps, int(np.sum(jax.device_get(walkers.moves))))
+            _report(walkers, form, incumbent)
+
+
+def _report(walkers: Walker, form: Formulation, incumbent: Incumbent) -> None:
+    found, target = jax.device_get((walkers.found, walkers.target))
+    lucky = np.flatnonzero(found)
+    if len(lucky):
+        saved = np.asarray(walkers.saved, np.int64)
+        for k in lucky[np.argsort(target[lucky], kind="stable")]:
+            incumbent.offer(form, saved[k], int(target[k]) + incumbent.optimising)
+    elif incumbent.cost is None:
+        rows = np.asarray(walkers.rows, np.int64)
+        incumbent.note_violation(form, rows[rows.sum(1, dtype=float).argmin()])
+    incumbent.flush_if_due()
+
+
+@exact
+def neighbours(lowered: Lowered, usual: Structure) -> Neighbours:
+    """An input's group is its implicit constraint in the `usual` structure, or else its array."""
+    graph = lowered.graph
+    group = np.zeros(graph.inputs, np.int64)
+    for number, alike in enumerate(graph.groups):
+        group[list(alike.inputs)] = number
+    on_circuit, circuit, vertices = np.zeros(graph.inputs, bool), np.zeros_like(group), [-1]
+    for number, implicit in enumerate(usual.implicit, len(graph.groups)):
+        inputs = [lowered.input_of[x] if isinstance(x, Var) else -1 for x in implicit.terms]
+        moving = [k for k in inputs if k >= 0]
+        group[moving] = number
+        if implicit.keeps in ("circuit", "subcircuit"):
+            on_circuit[moving], circuit[moving] = True, len(vertices) - implicit.first
+            vertices += inputs
+    members, sizes = np.argsort(group, kind="stable"), np.bincount(group)
+    first = (sizes.cumsum() - sizes)[group]
+    near = Neighbours(first, sizes[group], members, on_circuit, circuit, np.array(vertices))  # type: ignore[arg-type]
+    return jax.device_put(near)  # type: ignore[no-any-return]
+
+
+@exact
+def begin(laid: Levels, inputs: np.ndarray, target: int, seed: int) -> Walker:
+    """Walkers at `inputs` [walkers, inputs]."""
+    count, dtype, rows = len(inputs), laid.initial.dtype, len(laid.rows)
+    return Walker(
+        key=jax.random.split(jax.random.key(seed), count),
+        inputs=jnp.asarray(inputs.astype(dtype)),
+        weights=jnp.asarray(np.ones((count, rows + 1), np.float32)),
+        rows=jnp.asarray(np.zeros((count, rows), laid.signs.dtype)),
+        target=jnp.asarray(np.full(count, target, dtype)),
+        saved=jnp.asarray(inputs.astype(dtype)),
+        found=jnp.asarray(np.zeros(count, bool)),
+        moves=jnp.asarray(np.zeros(count, np.int32)),
+    )
