@@ -27,14 +27,16 @@ from vcbls.flatzinc.syntax import (
     Text,
     Type,
     integer,
+    span,
 )
 
 # Long arrays are split piece by piece, since a thread that keeps a deadline waits for each C call.
 _PIECE = 1 << 16
 
 _KEYWORDS = {"array", "bool", "constraint", "float", "int", "maximize", "minimize", "of"}
-_KEYWORDS |= {"predicate", "satisfy", "set", "solve", "var"}
+_KEYWORDS |= {"infinity", "predicate", "satisfy", "set", "solve", "union", "var"}
 _FREE_NAME = rf"(?!(?:{'|'.join(sorted(_KEYWORDS))})\b){NAME}"
+_INFINITIES = ("infinity", "-infinity")
 _INT = r"-?[0-9]++"
 _GAP = r"[ \t\n]*+"
 _VALUE = r"\[[^\]]*+\]|\{[^}]*+\}|[-\w.]++"
@@ -218,7 +220,7 @@ def _set(text: str) -> Domain:
         parts = (part for piece in _pieces(text) for part in piece.split(","))
         return Domain.of([_integer(part.strip(" ")) for part in parts])
     lo, _, hi = text.partition("..")
-    return Domain.range(_integer(lo), _integer(hi))
+    return span(*(float(x) if x in _INFINITIES else _integer(x) for x in (lo, hi)))
 
 
 def _atom(text: str) -> Expression:

@@ -5,20 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from math import isinf
 from typing import Any, TypeAlias
 
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken, v_args
 
 from vcbls.flatzinc.builder import Builder
 from vcbls.flatzinc.domain import BOOLEAN, UNBOUNDED, Domain
-from vcbls.flatzinc.syntax import Call, Expression, Fault, Text, Type, integer, shorten
+from vcbls.flatzinc.syntax import Call, Expression, Fault, Text, Type, integer, shorten, span
 from vcbls.resources import data_folder
 
 Item: TypeAlias = Callable[[Builder, int], None]
 """Adds a parsed item to a builder, given its line."""
 
 _FLOAT_SET = 0.0  # no constraint takes a float or a set of them, so one stands for the other
-_DESCRIPTIONS = {"NAME": "a name", "INT": "a number", "FLOAT": "a number", "STRING": "a string"}
+_DESCRIPTIONS = {"NAME": "a name", "STRING": "a string"}
+_DESCRIPTIONS |= dict.fromkeys(("INT", "FLOAT", "INFINITY"), "a number")
 _MINIZINC_WORDS = ("include", "output", "function", "enum", "test", "par")
 
 
@@ -135,7 +137,12 @@ class _Items(Transformer):
         return Domain.of(numbers) if all(type(x) is int for x in numbers) else _FLOAT_SET
 
     def range(self, lo: Any, hi: Any) -> Domain | float:
-        return Domain.range(lo, hi) if type(lo) is type(hi) is int else _FLOAT_SET
+        return span(lo, hi) if all(type(x) is int or isinf(x) for x in (lo, hi)) else _FLOAT_SET
+
+    def union(self, *parts: Any) -> Domain | float:
+        if _FLOAT_SET in parts:
+            return _FLOAT_SET
+        return Domain.merge(interval for part in parts for interval in part.intervals)
 
     def integer(self, literal: Token) -> int:
         return integer(literal)

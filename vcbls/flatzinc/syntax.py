@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
-from vcbls.flatzinc.domain import Domain
+from vcbls.flatzinc.domain import INF, Domain
 from vcbls.flatzinc.model import Kind
 
 MAX_NESTING = 100
@@ -55,6 +55,13 @@ def integer(literal: str) -> int:
     if len(literal) < 100 and -(1 << 63) <= (value := int(literal, base)) < 1 << 63:
         return value
     raise Fault(f"the integer {shorten(literal)} does not fit in 64 bits", literal)
+
+
+def span(lo: float, hi: float) -> Domain:
+    """The integers from `lo` to `hi`, each of which is an integer or infinite."""
+    if lo >= INF or hi <= -INF:
+        return Domain(())
+    return Domain.range(int(max(lo, -INF)), int(min(hi, INF)))
 
 
 def shorten(text: str) -> str:
