@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import glob
 import json
 import os
 import re
 import shutil
 import subprocess
+import sys
 import sysconfig
 import tempfile
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -31,17 +33,44 @@ _EXTRA_FLAGS = [  # flag, help, type, default
     ["--no-one-way", "Define no variable by a constraint", "bool", "false"],
     ["--no-implicit", "Keep no constraint true by the choice of moves", "bool", "false"],
 ]
+_MAC_BUNDLE = "MiniZinc*.app/Contents/Resources"
+_INSTALLED: dict[str, list[tuple[str, ...]]] = {  # a folder, and a pattern below it
+    "darwin": [
+        ("/Applications", _MAC_BUNDLE),
+        ("~/Applications", _MAC_BUNDLE),
+        ("/opt/homebrew/bin",),
+        ("/usr/local/bin",),
+    ],
+    "win32": [("${ProgramFiles}", "MiniZinc*"), ("${LOCALAPPDATA}", "Programs", "MiniZinc*")],
+    "linux": [
+        ("/snap/bin",),
+        ("/var/lib/snapd/snap/bin",),
+        ("/opt", "[Mm]ini[Zz]inc*/bin"),
+        ("~", "[Mm]ini[Zz]inc*/bin"),
+    ],
+}
 
 
 def find_minizinc() -> str:
-    """The path of the `minizinc` program."""
+    """The path of the `minizinc` program: on the PATH, or else where an installer put it."""
     path = shutil.which("minizinc")
+    path = path or shutil.which("minizinc", path=os.pathsep.join(_installation_folders()))
     if path is None:
         raise VcblsError(
             "MiniZinc is needed for .mzn files, but `minizinc` is not on the PATH: get it from "
             "https://www.minizinc.org, or with `apt install minizinc` or `brew install minizinc`"
         )
     return path
+
+
+def _installation_folders() -> Iterator[str]:
+    """The installers leave the PATH alone, and Jupyter often lacks the one that a shell sets."""
+    for pattern in _INSTALLED.get(sys.platform, _INSTALLED["linux"]):
+        root, *below = pattern
+        root = os.path.expanduser(os.path.expandvars(root))
+        found = glob.glob(os.path.join(glob.escape(root), *below))
+        # The folders of unpacked bundles hold the version, and the newest comes first.
+        yield from sorted(found, key=lambda name: [*map(int, re.findall(r"\d+", name))])[::-1]
 
 
 def solver_configuration() -> dict[str, Any]:
@@ -78,10 +107,14 @@ def user_solver_folder() -> Path:
     return Path.home() / ".minizinc" / "solvers"
 
 
-def write_configuration(folder: Path) -> Path:
-    path = folder / "vcbls.msc"
+def write_configuration(folder: Path, *, private: bool = False) -> Path:
+    """Writes `vcbls.msc`. A `private` one is not for registering, but for naming by its path."""
+    path, configuration = folder / "vcbls.msc", solver_configuration()
+    if private:
+        # MiniZinc 2.6 ignores the file if a registered solver has the same id and version.
+        configuration["id"] += "-private"
     # MiniZinc reads UTF-8, but no \u escapes.
-    text = json.dumps(solver_configuration(), indent=2, ensure_ascii=False)
+    text = json.dumps(configuration, indent=2, ensure_ascii=False)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         path.write_text(text + "\n", encoding="utf-8")
@@ -139,7 +172,8 @@ class Workspace:
         arguments: Sequence[str] = (),
     ) -> Flattened:
         """Flattens model and data files, with further parameters from `data`."""
-        command = ["--compile", "--solver", str(write_configuration(self._new_folder()))]
+        configuration = write_configuration(self._new_folder(), private=True)
+        command = ["--compile", "--solver", str(configuration)]
         originals: dict[str, str] = {}
         for file in map(Path, files):
             readable = self._readable(file)

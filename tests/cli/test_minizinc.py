@@ -2,7 +2,9 @@
 
 import json
 import os
+import select
 import subprocess
+import sys
 import time
 
 import numpy as np
@@ -13,7 +15,7 @@ from vcbls.cli.arguments import build_parser
 from vcbls.errors import VcblsError
 from vcbls.flatzinc import parse
 from vcbls.flatzinc.domain import Domain
-from vcbls.minizinc import flatten, solver_configuration
+from vcbls.minizinc import find_minizinc, flatten, solver_configuration
 
 SMALL = 'int: n;\nvar 1..n: x;\nsolve minimize x;\noutput ["x is \\(x) of \\(n)\\n"];\n'
 
@@ -66,8 +68,35 @@ def test_install_names_a_folder_that_it_cannot_write(write, capsys):
 
 def test_a_missing_minizinc_says_how_to_get_it(examples, monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr("vcbls.minizinc._installation_folders", list)
     with pytest.raises(VcblsError, match="apt install minizinc"):
         flatten(examples / "queens.mzn", data={"n": 4})
+
+
+@pytest.mark.parametrize(
+    ("system", "folders"),
+    [
+        ("darwin", ["Applications/MiniZincIDE.app/Contents/Resources"]),
+        ("linux", ["MiniZincIDE-2.10.0-bundle/bin", "MiniZincIDE-2.9.3-bundle/bin"]),
+        ("win32", ["MiniZinc"]),
+        ("win32", ["Programs/MiniZinc IDE (bundled)"]),
+    ],
+)
+def test_minizinc_is_found_where_its_installers_put_it(monkeypatch, tmp_path, system, folders):
+    home = tmp_path / "a [home]"
+    for folder in folders:
+        (home / folder).mkdir(parents=True)
+        (home / folder / "minizinc").touch(0o755)
+    for name in ("PATH", "HOME", "ProgramFiles", "LOCALAPPDATA"):
+        monkeypatch.setenv(name, str(home))
+    monkeypatch.setattr("vcbls.minizinc.sys", type("System", (), {"platform": system}))
+    assert find_minizinc() == str(home / folders[0] / "minizinc")
+
+
+def test_another_registered_vcbls_does_not_lend_its_library(minizinc, examples, write, monkeypatch):
+    other = write(json.dumps(solver_configuration() | {"mznlib": ""}), "vcbls.msc")
+    monkeypatch.setenv("MZN_SOLVER_PATH", str(other.parent))
+    assert "vcbls_all_different" in flatten(examples / "queens.mzn", data={"n": 5}).flatzinc
 
 
 def test_flattening_uses_the_native_globals(minizinc, examples):
@@ -130,6 +159,19 @@ class TestStopping:
         os.killpg(process.pid, 2)
         result = vcbls.finish(process)
         assert (result.returncode, result.stdout) == (0, "x is 1 of 7\n----------\n")
+
+    def test_it_ends_with_a_minizinc_that_is_killed(self, minizinc, write, tmp_path):
+        alive = tmp_path / "alive"  # a pipe that ends when the solver does
+        os.mkfifo(alive)
+        fake = os.path.join(os.path.dirname(__file__), "fake_search.py")
+        script = write(f'exec "{sys.executable}" "{fake}" stuck "$@" 2>"{alive}"', "solver.sh")
+        fields = {"id": "test", "name": "test", "version": "1"}
+        config = write(json.dumps(fields | {"executable": ["/bin/sh", str(script)]}), "t.msc")
+        command = [minizinc, "--solver", config, write(SMALL, "m.mzn"), "-D", "n=7"]
+        with subprocess.Popen(command) as driver, alive.open() as said:
+            assert said.readline() == "ready\n"
+            driver.kill()
+            assert select.select([said], [], [], 120)[0] and said.read() == ""
 
     def test_nothing_is_left_of_an_unfinished_flattening(self, minizinc, vcbls, write, tmp_path):
         endless = "var 0..1: x; constraint forall (i, j, k in 1..9999 where i + j + k < 0) (x = 1);"

@@ -9,6 +9,8 @@ import sys
 
 import pytest
 
+from vcbls.search.protocol import available_cores
+
 END = "----------\n"
 UNKNOWN = "=====UNKNOWN=====\n"
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, pipes and terminals")
@@ -56,6 +58,7 @@ def test_solutions_and_closing_lines(vcbls, model, search, flags, expected):
             "--search tabu --plan dense --device cpu --iterations 7 --no-one-way",
             {"search": "tabu", "plan": "dense", "device": "cpu", "iterations": 7, "one_way": False},
         ),
+        ("-p 0", {"workers": available_cores()}),
         ("-n 0 --no-implicit", {"solutions": None, "implicit": False, "one_way": True}),
     ],
 )
@@ -126,6 +129,15 @@ def test_a_closed_pipe_ends_the_run_quietly(vcbls, wide_model):
     assert (process.wait(timeout=120), process.stderr.read()) == (0, "")
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs poll")
+@pytest.mark.parametrize("search", ["stuck", "improves_then_stuck"])
+def test_a_reader_that_leaves_is_noticed_with_nothing_to_write(vcbls, model, search):
+    process = vcbls.start(model, search=search)
+    assert process.stderr.readline() == "ready\n"
+    process.stdout.close()
+    assert (process.wait(timeout=120), process.stderr.read()) == (0, "")
+
+
 def test_unwritable_output_is_an_error(vcbls, model):
     with model.open() as read_only:
         result = vcbls(model, search="improves", stdout=read_only)
@@ -158,7 +170,7 @@ def test_a_crash_is_one_line_and_keeps_the_best_solution(vcbls, model):
     [
         ([], 2, "FILE"),
         (["-t", "soon", "m.fzn"], 2, "invalid integer value: 'soon'"),
-        (["-p", "0", "m.fzn"], 2, "0 is not between 1 and"),
+        (["-p", "-1", "m.fzn"], 2, "-1 is not between 0 and"),
         (["--fast", "m.fzn"], 2, "--fast"),
         (["missing.fzn"], 1, "missing.fzn: cannot read"),
         (["a.fzn", "b.fzn"], 1, "one FlatZinc file"),

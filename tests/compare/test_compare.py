@@ -151,6 +151,9 @@ def test_lists_satisfaction_and_models_that_do_not_flatten(folder):
         (["--list", "five.dzn"], "five.dzn:1"),
         (["pair.mzn", "--solver", "nonesuch"], "no solver nonesuch"),
         (["pair.mzn", "--solver", "gecode 'open"], "quotation"),
+        (["pair.mzn", "--solver", "vcbls --serach tabu"], "Unrecognized option.*--serach'$"),
+        (["pair.mzn", "--solver", "gecode --fast"], "Unrecognized option.*--fast'$"),
+        (["pair.mzn", "--solver", "vcbls --search taboo"], "invalid choice: 'taboo'"),
         (["pair.mzn", "--solver", "a="], "name is missing"),
         (["pair.mzn", "--solver", "gecode", "--solver", "gecode"], "two solvers"),
         (["pair.mzn", "--out", "five.dzn"], "cannot use five.dzn"),
@@ -159,3 +162,15 @@ def test_lists_satisfaction_and_models_that_do_not_flatten(folder):
 def test_bad_input_is_refused_with_its_cause(arguments, cause):
     with pytest.raises(VcblsError, match=cause):
         compare.main(arguments)
+
+
+def test_a_mistyped_flag_of_its_own_is_one_line(capsys):
+    with pytest.raises(SystemExit):
+        compare.main(["pair.mzn", "--sedes", "1"])
+    assert capsys.readouterr().err.count("\n") == 1
+
+
+def test_finding_nothing_is_told_from_a_claim_that_there_is_nothing(stand_in, capsys):
+    refutes = stand_in("refutes", "print('=====UNSATISFIABLE=====')")
+    rows("pair.mzn", "five.dzn", stand_in("silent", ""), refutes)
+    assert "| none found in time | unsatisfiable |" in capsys.readouterr().out

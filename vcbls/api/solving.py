@@ -18,7 +18,7 @@ from vcbls.api.names import python_value
 from vcbls.errors import VcblsError
 from vcbls.flatzinc.model import Value
 from vcbls.flatzinc.syntax import shorten
-from vcbls.search.protocol import Device, Options, Plan, Progress, Search, Status
+from vcbls.search.protocol import Device, Options, Plan, Progress, Search, Status, available_cores
 from vcbls.search.run import run
 
 if TYPE_CHECKING:
@@ -118,7 +118,7 @@ def solve(
         deadline=None if time_limit is None else time.monotonic() + time_limit,
         compile_untimed=True,
         seed=_integer("seed", seed, -(1 << 63)) % (1 << 64),
-        workers=_integer("workers", workers, 1),
+        workers=_integer("workers", workers, 0) or available_cores(),
         iterations=None if iterations is None else _integer("iterations", iterations, 1),
         solutions=None if solutions is None else _integer("solutions", solutions, 1),
         search=_choice("search", search, Search),

@@ -8,7 +8,7 @@ from importlib import metadata
 from typing import Any, NoReturn, get_args
 
 from vcbls.cli.inputs import add_input_arguments
-from vcbls.search.protocol import Device, Options, Plan, Search
+from vcbls.search.protocol import Device, Options, Plan, Search, available_cores
 
 _MAX_WORKERS = 1024
 _MAX_COUNT = (1 << 63) - 1
@@ -19,9 +19,11 @@ _OTHER_COMMANDS = """other commands (each has its own --help):
   vcbls compare   run vcbls beside other MiniZinc solvers"""
 
 
-class _Parser(argparse.ArgumentParser):
+class Parser(argparse.ArgumentParser):
+    """Reports wrong usage in one line."""
+
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"vcbls: {message} (see vcbls --help)\n")
+        self.exit(2, f"vcbls: {message} (see {self.prog} --help)\n")
 
 
 class _Version(argparse.Action):
@@ -33,7 +35,7 @@ class _Version(argparse.Action):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
+    parser = Parser(
         prog="vcbls",
         usage="vcbls [options] MODEL.fzn\n       vcbls [options] MODEL.mzn [DATA.dzn ...]",
         description="Solve a FlatZinc or MiniZinc model by local search.",
@@ -54,8 +56,8 @@ def build_parser() -> argparse.ArgumentParser:
     switch(standard, "-i", "--intermediate", help="print every improvement of the objective")
     add("-n", "--num-solutions", type=count, metavar="N", help="stop at N solutions (0: all)")
     switch(standard, "-f", "--free-search", help="no effect: the search is always free")
-    workers = _integer(1, _MAX_WORKERS)
-    add("-p", "--parallel", type=workers, default=1, metavar="N", help="search on N cores")
+    workers = _integer(0, _MAX_WORKERS)
+    add("-p", "--parallel", type=workers, default=1, metavar="N", help="use N cores (0: all)")
     seed = _integer(-(1 << 63), (1 << 64) - 1)
     add("-r", "--random-seed", type=seed, default=0, metavar="SEED", help="default: 0")
     switch(standard, "-s", "--statistics", help="print statistics at the end")
@@ -84,7 +86,7 @@ def search_options(arguments: argparse.Namespace, deadline: float | None) -> Opt
     return Options(
         deadline=deadline,
         seed=arguments.random_seed % (1 << 64),
-        workers=arguments.parallel,
+        workers=arguments.parallel or available_cores(),
         iterations=arguments.iterations or None,
         search=arguments.search,
         plan=arguments.plan,

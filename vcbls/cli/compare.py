@@ -9,6 +9,7 @@ from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
+from vcbls.cli.arguments import Parser
 from vcbls.compare import instances, tables
 from vcbls.compare.answers import refute_claims
 from vcbls.compare.results import ResultsFile, Run
@@ -39,7 +40,7 @@ def main(argv: list[str]) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="vcbls compare",
         description="Run MiniZinc solvers on the same instances, check their answers, and write "
         "tables and plots. The same command again resumes where it stopped.",

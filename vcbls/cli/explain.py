@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import argparse
-
 from vcbls.api.explanation import Explanation
 from vcbls.cli import inputs
+from vcbls.cli.arguments import Parser
 from vcbls.minizinc import Workspace
 
 
 def main(argv: list[str]) -> int:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="vcbls explain",
         description="Show how a model is simplified, classified and searched, and what in it "
         "suits local search badly.",

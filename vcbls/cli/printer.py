@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import errno
 import os
+import select
+import stat
 import subprocess
 import threading
 from contextlib import suppress
@@ -46,6 +48,20 @@ class Printer:
                 self._held = text
             else:
                 self._write(text)
+
+    def notice_departure(self) -> None:
+        """Sets `broken` if the reader of a pipe has gone, as a `minizinc` that was killed has.
+
+        It sends no signal then, and a search may have nothing more to write for hours.
+        """
+        if not hasattr(select, "poll"):  # Windows
+            return
+        with suppress(OSError):
+            if stat.S_ISFIFO(os.fstat(_STDOUT).st_mode):
+                pipe = select.poll()
+                pipe.register(_STDOUT, select.POLLOUT)
+                if any(events & (select.POLLERR | select.POLLHUP) for _, events in pipe.poll(0)):
+                    self.broken = True
 
     def close(self) -> None:
         """Takes no more solutions, and prints the one held back."""

@@ -102,6 +102,7 @@ class _Supervisor:
         printer, progress = self._printer, self._progress
         next_status = _STATUS_INTERVAL
         while not self._done.wait(_TICK):
+            printer.notice_departure()
             if self._signalled is not None or printer.broken or self._time_left() <= 0:
                 return
             if progress.iterations and not gc.isenabled():

@@ -77,7 +77,7 @@ def plot_gaps(runs: Sequence[Run], solvers: list[str]) -> Figure:
         axes.step(times, mean, where="post", **_style(solvers, solver))
         labels[solver] = f"{solver}: {mean[-1]:.3f}"
     axes.set_ylim(-0.03, 1.03)
-    axes.set_ylabel("Mean primal gap (0: best found, 1: no solution)")
+    axes.set_ylabel("Mean primal gap (0: best found, 1: none found)")
     _legend(figure, solvers, labels)
     return figure
 

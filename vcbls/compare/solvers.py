@@ -32,12 +32,29 @@ def find_solver(text: str, scratch: Path) -> Solver:
     name, *flags = words
     label = labelled[1] if labelled else " ".join([Path(name).name.removesuffix(".msc"), *flags])
     if name == "vcbls":
-        name = str(write_configuration(scratch))
+        name = str(write_configuration(scratch, private=True))
     elif name.endswith(".msc"):
         name = str(Path(name).resolve())
     if not is_installed(name):
         raise VcblsError(f"MiniZinc has no solver {words[0]}; `minizinc --solvers` lists them")
-    return Solver(label, tuple(words), ("--solver", name, *flags))
+    solver = Solver(label, tuple(words), ("--solver", name, *flags))
+    if flags and (complaint := _complaint(solver, scratch)):
+        raise VcblsError(f"solver {text!r}: {complaint}")
+    return solver
+
+
+def _complaint(solver: Solver, scratch: Path) -> str | None:
+    """What is wrong with the flags, found before it fails every run and is recorded with each."""
+    command = [find_minizinc(), *solver.arguments]
+    # MiniZinc checks the names of flags even without a model. Only a solver checks their values.
+    if solver.words[0] == "vcbls":
+        empty = scratch / "empty.mzn"
+        empty.write_text("solve satisfy;")
+        command.append(str(empty))
+    answer = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True)
+    said = answer.stderr.decode(errors="replace")
+    found = re.search(r"Unrecognized option.*|(?<=^vcbls: ).*--help\)", said, re.MULTILINE)
+    return found[0].strip() if found else None
 
 
 def is_installed(name: str) -> bool:

@@ -11,6 +11,8 @@ from pathlib import Path
 
 from vcbls.compare.results import FAULTS, VERSION, Run
 
+_WORDING = {"unknown": "none found in time", "wrong": "wrong answer"}
+
 
 def group(runs: Iterable[Run], key: Callable[[Run], str]) -> dict[str, list[Run]]:
     groups: dict[str, list[Run]] = {}
@@ -38,7 +40,7 @@ def primal_gap(cost: float | None, best: float) -> float:
 def outcome(run: Run) -> str:
     """A run's answer in a few words."""
     if run.objective is None:
-        return {"unknown": "no solution", "wrong": "wrong answer"}.get(run.status, run.status)
+        return _WORDING.get(run.status, run.status)
     answer = f"solved in {run.trace[0][0]:.2f} s" if run.sense == "satisfy" else str(run.objective)
     notes = [run.status] * (run.status != "solution") + ["unchecked"] * (not run.checked)
     return f"{answer} ({', '.join(notes)})" if notes else answer

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -13,6 +14,13 @@ Search: TypeAlias = Literal["portfolio", "tabu"]
 Plan: TypeAlias = Literal["auto", "dense", "sparse"]
 Device: TypeAlias = Literal["auto", "cpu", "gpu"]
 Status: TypeAlias = Literal["unknown", "solution", "optimal", "all", "unsatisfiable"]
+
+
+def available_cores() -> int:
+    """The cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 @dataclass(frozen=True)
