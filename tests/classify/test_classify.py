@@ -35,12 +35,14 @@ def queens(n=8):
 
 def test_eight_queens_is_classified_as_in_the_paper():
     s, q = queens()
-    structure = classified(s)
-    roles = Counter(role for c, role in structure.roles.items() if c.name == "vcbls_all_different")
-    assert len(structure.defined) == 16
+    classification = classified(s)
+    roles = Counter(
+        role for c, role in classification.roles.items() if c.name == "vcbls_all_different"
+    )
+    assert len(classification.defined) == 16
     assert roles == {"implicit": 1, "soft": 2}
-    assert names(structure.implicit[0].terms) == names(q)
-    assert not structure.independent
+    assert names(classification.implicit[0].terms) == names(q)
+    assert not classification.independent
 
 
 def test_ablations_and_signatures():
@@ -62,18 +64,18 @@ def test_each_variable_has_one_owner_and_inputs_come_first():
             model = simplify(random_model(rng)).model
         except Unsatisfiable:
             continue
-        structure = classify(model, random_policy(rng, model))
-        known = structure.independent + [
+        classification = classify(model, random_policy(rng, model))
+        known = classification.independent + [
             term
-            for found in structure.implicit
+            for found in classification.implicit
             for term in found.terms
             if not isinstance(term, int)
         ]
-        for definition in structure.definitions:
+        for definition in classification.definitions:
             assert set(definition.inputs) <= set(known)
             known += definition.outputs
         assert Counter(known) == Counter(model.variables)
-        assert list(structure.roles) == model.constraints
+        assert list(classification.roles) == model.constraints
         checked += 1
     assert checked > 50
 
@@ -92,9 +94,9 @@ def test_a_sum_is_solved_for_its_widest_variable_but_never_for_a_boolean():
     s.linear("eq", [1, 1, 1, 1], flags, 2)
     s.linear("eq", [1, 1, -1], [x, y, z], 0)
     s.model.decisions = [x, y, z]
-    structure = classified(s, implicit_first=False)
-    assert names(structure.defined) == {y.name}
-    assert [found.keeps for found in structure.implicit] == ["sum"]
+    classification = classified(s, implicit_first=False)
+    assert names(classification.defined) == {y.name}
+    assert [found.keeps for found in classification.implicit] == ["sum"]
     assert not classified(s, define_sums=False).defined
     assert not classified(s, keep_decisions=True).defined
 
@@ -159,13 +161,13 @@ def test_idioms_are_recognised(idiom, kind, name):
         sketch = Sketch(rng)
         idiom(sketch, rng)
         try:
-            structure = classified(sketch)
+            classification = classified(sketch)
         except Unsatisfiable:
             return []
         return [
-            *((d.kind, d.constraint.name) for d in structure.definitions),
-            *(("implicit", found.constraint.name) for found in structure.implicit),
-            *((role, constraint.name) for constraint, role in structure.roles.items()),
+            *((d.kind, d.constraint.name) for d in classification.definitions),
+            *(("implicit", found.constraint.name) for found in classification.implicit),
+            *((role, constraint.name) for constraint, role in classification.roles.items()),
         ]
 
     assert any((kind, name) in findings(seed) for seed in range(60))

@@ -77,9 +77,9 @@ def objective(model, values):
 def check_model(model, policy, known, rng, states=40):
     """Zero violation means a solution and the reverse; each of the `known` solutions has a
     state that is at least as good."""
-    structure = classify(model, policy)
+    classification = classify(model, policy)
     everything = rng.random() < 0.2
-    lowered = lower(model, structure, everything)
+    lowered = lower(model, classification, everything)
     graph, checker = lowered.graph, Checker(model)
     check_layout(graph)
     assert lowered.exact
@@ -111,7 +111,7 @@ def check_model(model, policy, known, rng, states=40):
 
     sense = -1 if model.sense == "maximize" else 1
     known = sorted(known, key=lambda values: sense * objective(model, values))
-    tightened = any(definition.kind == "bound" for definition in structure.definitions)
+    tightened = any(definition.kind == "bound" for definition in classification.definitions)
     for solution in known[:1] + rng.sample(known, min(len(known), 4)):
         prefer = lowered.encode(dict(zip(model.variables, solution, strict=True)))
         found = visit(start(graph, generator, prefer).tolist())
@@ -119,4 +119,4 @@ def check_model(model, policy, known, rng, states=40):
             assert found == solution
         assert sense * objective(model, found) <= sense * objective(model, solution)
         assert graph.floor[graph.objective] <= sense * objective(model, solution)
-    return structure, lowered
+    return classification, lowered

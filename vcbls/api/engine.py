@@ -62,7 +62,9 @@ class Engine(Displayed):
         kept = [term for term in images if isinstance(term, Var)]
         # Lifts and cases bring inputs of their own, which no name could move.
         self._relaxation = Relaxation(self._simplified, Policy(lift=False, cases=False), kept)
-        self._lowered = lower(self._simplified.model, self._relaxation.structure, everything=True)
+        self._lowered = lower(
+            self._simplified.model, self._relaxation.classification, everything=True
+        )
         self._views = {n: self._view(output) for n, output in names.items() if output.kind != "set"}
         graph = self._lowered.graph
         reach = np.maximum(-graph.floor, graph.ceiling).astype(float)

@@ -9,8 +9,8 @@ import numpy as np
 
 from vcbls.api.display import Displayed, Table
 from vcbls.api.names import Names, label
-from vcbls.classify import Policy, Role, Structure, classify
-from vcbls.classify.structure import is_binary
+from vcbls.classify import Classification, Policy, Role, classify
+from vcbls.classify.classification import is_binary
 from vcbls.flatzinc.model import Constraint, Model, Term, Var
 from vcbls.flatzinc.syntax import shorten
 from vcbls.graph import Lowered, lower
@@ -49,16 +49,16 @@ class Explanation(Displayed):
         if not simplified.model.variables:
             self._parts.append(Table("Simplification fixes every variable.", []))
             return
-        structure = classify(simplified.model, Policy())
-        lowered = lower(simplified.model, structure)
+        classification = classify(simplified.model, Policy())
+        lowered = lower(simplified.model, classification)
         graph = lowered.graph
         cones = cone_sizes(graph)
         labels = _Labels(model, simplified)
         objective = simplified.model.objective
-        remarks = [(text,) for text in _remarks(objective, structure, lowered, cones, labels)]
+        remarks = [(text,) for text in _remarks(objective, classification, lowered, cones, labels)]
         self._parts += [
-            _constraints(structure),
-            _variables(model, simplified, structure),
+            _constraints(classification),
+            _variables(model, simplified, classification),
             _neighbourhoods(lowered, labels),
             _graph(graph, cones, "dense" if is_dense(graph, "auto") else "sparse"),
             Table("What suits local search badly", remarks or [("Nothing stands out.",)]),
@@ -106,15 +106,17 @@ def _predicate(constraint: Constraint) -> str:
     return constraint.name.removeprefix("vcbls_")
 
 
-def _constraints(structure: Structure) -> Table:
-    counts = Counter((_predicate(constraint), role) for constraint, role in structure.roles.items())
-    names = Counter(map(_predicate, structure.roles)).most_common()
+def _constraints(classification: Classification) -> Table:
+    counts = Counter(
+        (_predicate(constraint), role) for constraint, role in classification.roles.items()
+    )
+    names = Counter(map(_predicate, classification.roles)).most_common()
     rows = [(name, *(f"{counts[name, role]:,}" for role in _ROLES)) for name, _ in names]
     return Table("Constraints", rows, ("predicate", *_ROLES))
 
 
-def _variables(model: Model, simplified: Simplified, structure: Structure) -> Table:
-    defined = set(structure.defined)
+def _variables(model: Model, simplified: Simplified, classification: Classification) -> Table:
+    defined = set(classification.defined)
     rows = []
     for name, output in Names(model).items():
         if output.kind != "set":
@@ -162,12 +164,12 @@ def _graph(graph: Graph, cones: Ints, plan: str) -> Table:
 
 
 def _remarks(
-    objective: Term, structure: Structure, lowered: Lowered, cones: Ints, labels: _Labels
+    objective: Term, classification: Classification, lowered: Lowered, cones: Ints, labels: _Labels
 ) -> Iterator[str]:
     graph = lowered.graph
-    soft = [constraint for constraint, role in structure.roles.items() if role == "soft"]
+    soft = [constraint for constraint, role in classification.roles.items() if role == "soft"]
     names = Counter(map(_predicate, soft))
-    free = structure.independent
+    free = classification.independent
     if unbounded := [var for var in free if not var.domain.bounded]:
         yield f"No bounds on {labels.some(unbounded)}, so a guessed range is searched."
     if large := [var for var in free if var.domain.bounded and var.domain.size > _LARGE_DOMAIN]:

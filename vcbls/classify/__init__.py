@@ -1,6 +1,6 @@
 """Classification: whether each constraint is kept one-way, implicitly or softly."""
 
+from vcbls.classify.classification import Classification, Definition, Implicit, Policy, Role
 from vcbls.classify.steps import classify
-from vcbls.classify.structure import Definition, Implicit, Policy, Role, Structure
 
-__all__ = ["Definition", "Implicit", "Policy", "Role", "Structure", "classify"]
+__all__ = ["Classification", "Definition", "Implicit", "Policy", "Role", "classify"]

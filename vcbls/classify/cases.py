@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import combinations
 
+from vcbls.classify.classification import Case, Definition, is_binary, variables_in
 from vcbls.classify.formulas import (
     Atom,
     Junction,
@@ -16,7 +17,6 @@ from vcbls.classify.formulas import (
     literals,
     satisfiable,
 )
-from vcbls.classify.structure import Case, Definition, is_binary, variables_in
 from vcbls.flatzinc.model import Constraint, Var
 
 _MOST_CASES = 64

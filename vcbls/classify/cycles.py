@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from vcbls.classify.structure import Definition
+from vcbls.classify.classification import Definition
 from vcbls.flatzinc.model import Var
 
 _WINDOW = 256  # only so many variables of a cycle are compared, which keeps the sort linear

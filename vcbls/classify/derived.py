@@ -9,6 +9,7 @@ from itertools import permutations, product
 from operator import and_, or_
 from typing import Any, NamedTuple
 
+from vcbls.classify.classification import domain_of, is_binary
 from vcbls.classify.formulas import (
     REIFIED,
     Atom,
@@ -19,7 +20,6 @@ from vcbls.classify.formulas import (
     linear_atom,
     literals,
 )
-from vcbls.classify.structure import domain_of, is_binary
 from vcbls.flatzinc.domain import Domain
 from vcbls.flatzinc.model import Constraint, Term, Var
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
-from vcbls.classify.structure import is_negation
+from vcbls.classify.classification import is_negation
 from vcbls.flatzinc.domain import INF, UNBOUNDED, Domain
 from vcbls.flatzinc.model import Constraint, Var
 

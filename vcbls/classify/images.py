@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from math import prod
 
+from vcbls.classify.classification import Definition, domain_of
 from vcbls.classify.offers import oriented, reachable
-from vcbls.classify.structure import Definition, domain_of
 from vcbls.flatzinc.domain import UNBOUNDED, Domain
 from vcbls.flatzinc.model import Term, Var
 

@@ -8,8 +8,8 @@ from random import Random
 
 from vcbls.classify import witnesses
 from vcbls.classify.automata import unroll
+from vcbls.classify.classification import Definition, Implicit, domain_of, variables_in
 from vcbls.classify.offers import live_rows
-from vcbls.classify.structure import Definition, Implicit, domain_of, variables_in
 from vcbls.flatzinc.domain import Domain
 from vcbls.flatzinc.model import Constraint, Term, Var
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from math import prod
 from typing import Any, NamedTuple
 
-from vcbls.classify.structure import Definition, domain_of, variables_in
+from vcbls.classify.classification import Definition, domain_of, variables_in
 from vcbls.flatzinc.model import Constraint, Term, Var
 
 TABLE_SPACE = 1 << 18

@@ -9,19 +9,19 @@ from itertools import chain
 
 from vcbls.classify import derived, implicit
 from vcbls.classify.cases import CaseFinder
-from vcbls.classify.cycles import sort_and_cut
-from vcbls.classify.formulas import Statements
-from vcbls.classify.offers import EQUATIONS, Offer, inverted, offers, oriented
-from vcbls.classify.structure import (
+from vcbls.classify.classification import (
+    Classification,
     Definition,
     Implicit,
     Policy,
     Role,
-    Structure,
     always_distinct,
     is_binary,
     variables_in,
 )
+from vcbls.classify.cycles import sort_and_cut
+from vcbls.classify.formulas import Statements
+from vcbls.classify.offers import EQUATIONS, Offer, inverted, offers, oriented
 from vcbls.classify.tighten import tightened
 from vcbls.flatzinc.model import Constraint, Model, Var
 from vcbls.presolve.simplified import collector_paused
@@ -333,7 +333,7 @@ def _solved(equation: Constraint, var: Var) -> Offer:
 
 
 @collector_paused()
-def classify(model: Model, policy: Policy = Policy()) -> Structure:  # noqa: B008
+def classify(model: Model, policy: Policy = Policy()) -> Classification:  # noqa: B008
     """Classifies the constraints of a simplified model."""
     classifier = _Classifier(model, policy)
     definitions = classifier.run()
@@ -348,7 +348,7 @@ def classify(model: Model, policy: Policy = Policy()) -> Structure:  # noqa: B00
         ),
         frozenset((number[found.constraint], found.witness) for found in classifier.implicit),
     )
-    return Structure(
+    return Classification(
         policy,
         definitions,
         classifier.implicit,

@@ -9,8 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 
-from vcbls.classify.images import image
-from vcbls.classify.structure import (
+from vcbls.classify.classification import (
     Bound,
     Definition,
     Kind,
@@ -19,6 +18,7 @@ from vcbls.classify.structure import (
     is_binary,
     variables_in,
 )
+from vcbls.classify.images import image
 from vcbls.flatzinc.domain import Domain
 from vcbls.flatzinc.model import Constraint, Model, Term, Var
 

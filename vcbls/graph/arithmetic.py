@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from vcbls.classify import Definition
-from vcbls.classify.structure import domain_of, is_binary
+from vcbls.classify.classification import domain_of, is_binary
 from vcbls.flatzinc.domain import Domain
 from vcbls.flatzinc.model import Term
 from vcbls.graph.context import Context, Meaning

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
-from vcbls.classify import Structure
-from vcbls.classify.structure import domain_of
+from vcbls.classify import Classification
+from vcbls.classify.classification import domain_of
 from vcbls.flatzinc.domain import INF, Domain
 from vcbls.flatzinc.model import Constraint, Model, Term, Var
 from vcbls.graph.logic import FALSE, TRUE, Formula, Gate, Logic, Test, at_least, negation
@@ -28,10 +28,10 @@ class Meaning(NamedTuple):
 
 
 class Context:
-    def __init__(self, model: Model, structure: Structure) -> None:
-        self.structure = structure
+    def __init__(self, model: Model, classification: Classification) -> None:
+        self.classification = classification
         self.nodes = Nodes()
-        self.logic = Logic(self.nodes, structure.policy.graded)
+        self.logic = Logic(self.nodes, classification.policy.graded)
         # [variables] each. A Boolean with a formula gets a value only when something needs it.
         self.values: list[Expr | None] = [None] * len(model.variables)
         self.formulas: list[Formula | None] = [None] * len(model.variables)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import combinations
 
-from vcbls.classify.structure import always_distinct, domain_of
+from vcbls.classify.classification import always_distinct, domain_of
 from vcbls.flatzinc.domain import Domain
 from vcbls.flatzinc.model import Term
 from vcbls.graph.context import Context, Meaning
@@ -32,7 +32,7 @@ def _counts(cx: Context, xs: Terms) -> dict[int, Expr] | None:
 
 def distinct(cx: Context, xs: Terms, excepted: Domain = _NOTHING) -> list[Formula]:
     logic = cx.logic
-    if always_distinct(xs, cx.structure.permutation_of):
+    if always_distinct(xs, cx.classification.permutation_of):
         return []
     counts = _counts(cx, xs)
     if counts is not None:

@@ -10,8 +10,8 @@ import numpy as np
 
 from vcbls.classify import Definition
 from vcbls.classify.automata import unroll
+from vcbls.classify.classification import domain_of, variables_in
 from vcbls.classify.offers import TABLE_SPACE, live_rows
-from vcbls.classify.structure import domain_of, variables_in
 from vcbls.flatzinc.domain import Domain
 from vcbls.flatzinc.model import Term, Var
 from vcbls.graph.context import Context, Meaning

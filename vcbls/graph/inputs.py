@@ -65,7 +65,7 @@ class Inputs:
             domain &= Domain.range(centre - self.radius, centre + self.radius)
             cx.exact &= domain == term.domain
         sparse = domain.has_holes and domain.hi - domain.lo >= HOLES_SPAN
-        if sparse and domain.size <= HOLES_SPAN and term not in cx.structure.policy.keep:
+        if sparse and domain.size <= HOLES_SPAN and term not in cx.classification.policy.keep:
             ranks = {value: rank for rank, value in enumerate(domain)}
             cx.encoders[number] = partial(_rank, term, ranks)
             rank = cx.nodes.input(Domain.range(0, len(ranks) - 1))

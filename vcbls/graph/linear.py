@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from vcbls.classify import Definition
-from vcbls.classify.structure import is_binary, is_negation, variables_in
+from vcbls.classify.classification import is_binary, is_negation, variables_in
 from vcbls.flatzinc.domain import INF, Domain
 from vcbls.flatzinc.model import Term, Var
 from vcbls.graph.context import Context, Meaning

@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from math import isqrt
 
-from vcbls.classify import Definition, Structure
+from vcbls.classify import Classification, Definition
+from vcbls.classify.classification import variables_in
 from vcbls.classify.images import image
-from vcbls.classify.structure import variables_in
 from vcbls.errors import VcblsError
 from vcbls.flatzinc.domain import INF, Domain
 from vcbls.flatzinc.model import Constraint, Model, Term, Var
@@ -30,28 +30,34 @@ _BLOWN_UP = 1 << 22  # a defined variable that may stray this far out of its dom
 
 
 class _Lowering:
-    def __init__(self, model: Model, structure: Structure, radius: int, narrow_all: bool) -> None:
+    def __init__(
+        self, model: Model, classification: Classification, radius: int, narrow_all: bool
+    ) -> None:
         self.model = model
-        self.structure = structure
-        self.cx = Context(model, structure)
+        self.classification = classification
+        self.cx = Context(model, classification)
         self.inputs = Inputs(self.cx, radius, narrow_all)
         self.sense = -1 if model.sense == "maximize" else 1
         self.objective = -1  # its node
         self.at: Source | None = None  # what is being lowered, to name in a refusal
-        self.readers = Counter(var for d in structure.definitions for var in d.inputs)
-        self.soft = [constraint for constraint, role in structure.roles.items() if role == "soft"]
+        self.readers = Counter(var for d in classification.definitions for var in d.inputs)
+        self.soft = [
+            constraint for constraint, role in classification.roles.items() if role == "soft"
+        ]
 
     def run(self) -> None:
-        cx, structure = self.cx, self.structure
-        for found in structure.implicit:
+        cx, classification = self.cx, self.classification
+        for found in classification.implicit:
             self.inputs.add_implicit(found)
-        self.inputs.add_independent(self.model, structure.independent + _lifted(structure))
-        cx.wishes.update((var, self.inputs.input_of.pop(var)) for var in _lifted(structure))
+        self.inputs.add_independent(
+            self.model, classification.independent + _lifted(classification)
+        )
+        cx.wishes.update((var, self.inputs.input_of.pop(var)) for var in _lifted(classification))
         for constraint in self.soft:
             if constraint.name == "bool_clause":
                 self.readers.update(constraint.args[0] + constraint.args[1])
         unmatched = [
-            pair for definition in structure.definitions for pair in self.define(definition)
+            pair for definition in classification.definitions for pair in self.define(definition)
         ]
         for constraint, term, result in unmatched:
             self.at = constraint
@@ -141,8 +147,8 @@ class _Lowering:
         )
 
 
-def _lifted(structure: Structure) -> list[Var]:
-    return [d.outputs[0] for d in structure.definitions if d.kind == "lift"]
+def _lifted(classification: Classification) -> list[Var]:
+    return [d.outputs[0] for d in classification.definitions if d.kind == "lift"]
 
 
 def _relaxed(domain: Domain, possible: Domain) -> Domain:
@@ -230,13 +236,15 @@ class Lowered:
 
 
 @collector_paused()
-def lower(model: Model, structure: Structure, everything: bool = False) -> Lowered:
+def lower(model: Model, classification: Classification, everything: bool = False) -> Lowered:
     """With `everything`, each variable has an `expression`, even if no row depends on it."""
-    guessing = any(needs_guess(var.domain) for var in structure.independent + _lifted(structure))
+    guessing = any(
+        needs_guess(var.domain) for var in classification.independent + _lifted(classification)
+    )
     radius = guessed_radius(model) if guessing else 0
     narrow_all = False
     while True:
-        lowering = _Lowering(model, structure, radius, narrow_all)
+        lowering = _Lowering(model, classification, radius, narrow_all)
         try:
             lowering.run()
             return Lowered(lowering, everything)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from functools import partial
 
 from vcbls.classify import Definition
-from vcbls.classify.structure import Bound, Case, is_binary
+from vcbls.classify.classification import Bound, Case, is_binary
 from vcbls.flatzinc.domain import Domain
 from vcbls.flatzinc.model import Constraint, Var
 from vcbls.graph.context import Context, Meaning

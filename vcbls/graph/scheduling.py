@@ -6,7 +6,7 @@ from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
-from vcbls.classify.structure import domain_of
+from vcbls.classify.classification import domain_of
 from vcbls.errors import VcblsError
 from vcbls.flatzinc.domain import INF, Domain
 from vcbls.flatzinc.model import Term

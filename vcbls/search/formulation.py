@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vcbls.classify import Structure
+from vcbls.classify import Classification
 from vcbls.flatzinc.model import Constraint, Model, Value, Var
 from vcbls.graph import lower
 from vcbls.graph.graph import Ints
@@ -18,9 +18,9 @@ from vcbls.presolve import Simplified
 class Formulation:
     """Assignments go in and out as values of the original model, which all formulations share."""
 
-    def __init__(self, simplified: Simplified, structure: Structure) -> None:
-        self.simplified, self.structure = simplified, structure
-        self.lowered = lower(simplified.model, structure)
+    def __init__(self, simplified: Simplified, classification: Classification) -> None:
+        self.simplified, self.classification = simplified, classification
+        self.lowered = lower(simplified.model, classification)
         self.graph = self.lowered.graph
 
     @property

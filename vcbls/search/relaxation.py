@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from vcbls.classify import Policy, classify
-from vcbls.classify.structure import variables_in
+from vcbls.classify.classification import variables_in
 from vcbls.flatzinc.model import Value, Var
 from vcbls.graph import Lowered
 from vcbls.graph.graph import Ints
@@ -23,13 +23,15 @@ class Relaxation:
     def __init__(self, simplified: Simplified, policy: Policy, keep: Iterable[Var] = ()) -> None:
         """The variables in `keep` are searched as well."""
         self.usual = Formulation(simplified, classify(simplified.model, policy))
-        structure = self.usual.structure
-        moved = variables_in([*structure.independent, *(c.terms for c in structure.implicit)])
+        classification = self.usual.classification
+        moved = variables_in(
+            [*classification.independent, *(c.terms for c in classification.implicit)]
+        )
         relaxed = replace(policy, implicit=False, keep=frozenset((*moved, *keep)))
-        self.structure = classify(simplified.model, relaxed)
+        self.classification = classify(simplified.model, relaxed)
 
     def start(self, lowered: Lowered, rng: np.random.Generator, near: Mapping[Var, Value]) -> Ints:
-        """[inputs] for a lowering of `structure`. They satisfy the implicit constraints."""
+        """[inputs] for a lowering of `classification`. They satisfy the implicit constraints."""
         usual = self.usual
         values = usual.lowered.decode(usual.start(rng, near).tolist())
         prefer = lowered.encode(dict(zip(usual.simplified.model.variables, values, strict=True)))

@@ -82,9 +82,9 @@ def test_with_no_solution_it_reports_the_violation(solve):
 def test_the_search_and_every_operator_lower_for_cuda_with_no_call_to_the_host():
     simplified = simplify(parse(TOUR))
     relaxation = Relaxation(simplified, Policy())
-    form = Formulation(simplified, relaxation.structure)
+    form = Formulation(simplified, relaxation.classification)
     laid = lay_out(form.graph)
-    near = wide.neighbours(form.lowered, relaxation.usual.structure)
+    near = wide.neighbours(form.lowered, relaxation.usual.classification)
     shape = wide.shape_for(len(laid.initial), "gpu")
     walkers = wide.begin(laid, np.ones((shape.walkers, form.graph.inputs)), 999, 0)
     programs = [lambda: wide.walk(laid, near, walkers, 32, shape, True).saved]

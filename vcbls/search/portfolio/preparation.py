@@ -132,13 +132,13 @@ class Preparation:
     def _build(self, reading: str, tight: bool) -> None:
         simplified = self._demanding if tight else self._plain
         with self._charged("build", self._estimate()):
-            structure = classify(simplified.model, replace(self.policy, **READINGS[reading]))
+            classification = classify(simplified.model, replace(self.policy, **READINGS[reading]))
             for built in self._formulations.values():
-                same = built.structure.signature == structure.signature
+                same = built.classification.signature == classification.signature
                 if same and built.simplified is simplified:
                     break
             else:
-                built = Formulation(simplified, structure)
+                built = Formulation(simplified, classification)
         bound = built.proved_bound
         if bound is not None and tight and self._demanded is not None:
             bound = min(bound, self._demanded + 1)

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from vcbls.classify import Policy, Structure
+from vcbls.classify import Classification, Policy
 from vcbls.engine.levels import lay_out
 from vcbls.flatzinc.model import Var
 from vcbls.graph import Lowered
@@ -40,13 +40,13 @@ def search(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None
     options, progress = incumbent.options, incumbent.progress
     with timed(progress, "building", "init_time"):
         relaxation = Relaxation(simplified, policy)
-        form = Formulation(simplified, relaxation.structure)
+        form = Formulation(simplified, relaxation.classification)
         incumbent.prove(form.proved_bound)
         if not form.graph.inputs:
             incumbent.settle(form)
             return
         laid = lay_out(form.graph)
-        near = neighbours(form.lowered, relaxation.usual.structure)
+        near = neighbours(form.lowered, relaxation.usual.classification)
         shape = shape_for(len(laid.initial), jax.default_backend())
         rng = np.random.default_rng(options.seed)
         starts = [
@@ -80,8 +80,8 @@ def _report(walkers: Walker, form: Formulation, incumbent: Incumbent) -> None:
 
 
 @exact
-def neighbours(lowered: Lowered, usual: Structure) -> Neighbours:
-    """An input's group is its implicit constraint in the `usual` structure, or else its array."""
+def neighbours(lowered: Lowered, usual: Classification) -> Neighbours:
+    """An input's group is its implicit constraint in `usual`, or else its array."""
     graph = lowered.graph
     group = np.zeros(graph.inputs, np.int64)
     for number, alike in enumerate(graph.groups):

@@ -85,14 +85,14 @@ class Implicit:
 
 
 @dataclass(frozen=True, eq=False)
-class Structure:
+class Classification:
     policy: Policy
     definitions: list[Definition]  # each comes after those of its inputs
     implicit: list[Implicit]
     independent: list[Var]
     roles: dict[Constraint, Role]  # in the order of the model
     permutation_of: dict[Var, int]  # variables with the same number never have the same value
-    signature: int  # equal for two structures of one model that lower to the same graph
+    signature: int  # equal for two classifications of one model that lower to the same graph
 
     @property
     def defined(self) -> list[Var]:
