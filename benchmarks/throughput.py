@@ -31,13 +31,13 @@ from vcbls.engine.plan import is_dense
 from vcbls.engine.scoring import Moves, Scorer
 from vcbls.errors import VcblsError
 from vcbls.flatzinc import read
-from vcbls.graph import lower
 from vcbls.graph.graph import Graph, Ints
 from vcbls.graph.starts import start
 from vcbls.kernels.arena.machine import LANES
 from vcbls.kernels.moves.enumeration import Family
 from vcbls.kernels.tabu.step import Event, Tabu
 from vcbls.kernels.wide import levels
+from vcbls.lowering import lower
 from vcbls.presolve import Unsatisfiable, simplify
 from vcbls.search.tabu.search import TabuSearch
 

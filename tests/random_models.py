@@ -8,8 +8,8 @@ import itertools
 import math
 
 from vcbls.check import MEANINGS, Checker
-from vcbls.flatzinc.domain import BOOLEAN, UNBOUNDED, Domain
-from vcbls.flatzinc.model import Constraint, Model, Output, Var
+from vcbls.model.domain import BOOLEAN, UNBOUNDED, Domain
+from vcbls.model.model import Constraint, Model, Output, Var
 
 # A letter for each argument: i(nt), b(ool) or s(et). Upper case may be a variable, lower case is
 # a constant, and a leading * makes it an array.

@@ -10,8 +10,8 @@ from tests.random_models import PREDICATES, assignments, random_model, solutions
 from vcbls.check import MEANINGS, Checker
 from vcbls.errors import VcblsError
 from vcbls.flatzinc import parse
-from vcbls.flatzinc.domain import UNBOUNDED, Domain
-from vcbls.flatzinc.model import Constraint, Model, Var
+from vcbls.model.domain import UNBOUNDED, Domain
+from vcbls.model.model import Constraint, Model, Var
 
 seeded = settings(derandomize=True, deadline=None, max_examples=100, database=None)
 seeds = st.integers(0, 10**9).map(random.Random)

@@ -10,7 +10,7 @@ import pytest
 
 from tests.random_models import PREDICATES, random_arguments, random_model, solutions, to_flatzinc
 from vcbls.check import MEANINGS
-from vcbls.flatzinc.domain import Domain
+from vcbls.model.domain import Domain
 
 # Gecode 6.2 lacks these or, for the order of sets, gives them another meaning.
 NOT_IN_GECODE = ("vcbls_", "int_pow", "set_le", "set_lt")

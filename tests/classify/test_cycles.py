@@ -6,8 +6,8 @@ import pytest
 
 from vcbls.classify import Definition
 from vcbls.classify.cycles import sort_and_cut
-from vcbls.flatzinc.domain import BOOLEAN
-from vcbls.flatzinc.model import Constraint, Var
+from vcbls.model.domain import BOOLEAN
+from vcbls.model.model import Constraint, Var
 
 
 def depends_on_itself(var, defined_by):

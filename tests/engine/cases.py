@@ -9,8 +9,8 @@ from tests.graph.random_graphs import random_graph, random_inputs
 from tests.random_models import PREDICATES, SET_PREDICATES, random_model
 from vcbls.classify import classify
 from vcbls.engine.scoring import Moves
-from vcbls.graph import lower
 from vcbls.graph.starts import start
+from vcbls.lowering import lower
 from vcbls.presolve import Unsatisfiable, simplify
 
 

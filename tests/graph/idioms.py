@@ -8,8 +8,8 @@ import math
 import operator
 
 from vcbls.check import Checker
-from vcbls.flatzinc.domain import BOOLEAN, UNBOUNDED, Domain
-from vcbls.flatzinc.model import Constraint, Model, Var
+from vcbls.model.domain import BOOLEAN, UNBOUNDED, Domain
+from vcbls.model.model import Constraint, Model, Var
 from vcbls.presolve import simplify
 
 _COMPARE = {"eq": operator.eq, "ne": operator.ne, "le": operator.le}

@@ -9,11 +9,11 @@ import numpy as np
 
 from vcbls.check import MEANINGS, Checker
 from vcbls.classify import Policy, classify
-from vcbls.flatzinc.model import Var
-from vcbls.graph import lower
 from vcbls.graph.evaluate import evaluate, violations
 from vcbls.graph.graph import HOLES_SPAN, NARROW_LIMIT, WIDE_LIMIT, Keeps, Op
 from vcbls.graph.starts import start
+from vcbls.lowering import lower
+from vcbls.model.model import Var
 
 
 def random_policy(rng, model):

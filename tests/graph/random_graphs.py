@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from vcbls.flatzinc.domain import Domain
 from vcbls.graph.graph import NO_FOLD, Graph, Group, Keeps, Op
+from vcbls.model.domain import Domain
 
 
 @dataclass(eq=False)

@@ -9,11 +9,12 @@ from hypothesis import strategies as st
 
 from tests.graph.idioms import Sketch
 from tests.graph.oracles import keeps, satisfies_groups
-from vcbls.classify import classify, witnesses
-from vcbls.flatzinc.domain import Domain
-from vcbls.graph import lower
+from vcbls.classify import classify
+from vcbls.graph import witnesses
 from vcbls.graph.graph import Group, Keeps
 from vcbls.graph.starts import start
+from vcbls.lowering import lower
+from vcbls.model.domain import Domain
 
 quick = settings(derandomize=True, max_examples=120, deadline=None)
 domain_lists = st.lists(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from tests.random_models import Builder, text_of
-from vcbls.flatzinc.model import Var
+from vcbls.model.model import Var
 
 
 def at(xs, first):

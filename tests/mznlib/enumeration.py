@@ -1,8 +1,8 @@
 """All solutions of a few variables of a flattened model, judged by the checker alone."""
 
 from vcbls.check import Checker
-from vcbls.flatzinc.domain import Domain
-from vcbls.flatzinc.model import Constraint, Model, Var
+from vcbls.model.domain import Domain
+from vcbls.model.model import Constraint, Model, Var
 
 _STAND_IN_FOR_UNBOUNDED = Domain.range(-100, 100)
 

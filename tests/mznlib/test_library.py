@@ -16,8 +16,8 @@ import pytest
 from tests.mznlib.cases import GLOBALS, Case, ints, random_case, term
 from tests.mznlib.enumeration import Enumerator, variables_of
 from vcbls.flatzinc import parse
-from vcbls.flatzinc.domain import Domain
-from vcbls.flatzinc.model import Var
+from vcbls.model.domain import Domain
+from vcbls.model.model import Var
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which("minizinc") and shutil.which("fzn-gecode")),

@@ -6,7 +6,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 
 from vcbls.flatzinc import parse
-from vcbls.flatzinc.domain import INF, Domain
+from vcbls.model.domain import INF, Domain
 from vcbls.presolve import simplify
 
 SEEDS = st.integers(0, 2**32)

@@ -8,8 +8,8 @@ from tests.presolve.helpers import SEEDS, examples, simplify_text, widen
 from tests.random_models import PREDICATES, SET_PREDICATES, Builder, random_model, solutions
 from vcbls.check import Checker
 from vcbls.errors import VcblsError
-from vcbls.flatzinc.domain import INF
-from vcbls.flatzinc.model import Model
+from vcbls.model.domain import INF
+from vcbls.model.model import Model
 from vcbls.presolve import Unsatisfiable, simplify
 from vcbls.presolve.dive import STRATEGIES, Diver, dive
 

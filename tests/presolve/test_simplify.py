@@ -17,8 +17,8 @@ from tests.random_models import (
 )
 from vcbls.check import Checker
 from vcbls.errors import VcblsError
-from vcbls.flatzinc.domain import UNBOUNDED, Domain
-from vcbls.flatzinc.model import Var
+from vcbls.model.domain import UNBOUNDED, Domain
+from vcbls.model.model import Var
 from vcbls.presolve import Unsatisfiable, simplified, simplify
 
 

@@ -23,10 +23,10 @@ from vcbls.errors import VcblsError
 from vcbls.flatzinc.domain import Domain
 from vcbls.flatzinc.model import Model, Output, Var
 from vcbls.flatzinc.syntax import shorten
-from vcbls.graph import lower
 from vcbls.graph.graph import Ints
 from vcbls.kernels.wide import levels
 from vcbls.kernels.wide.levels import Levels
+from vcbls.lowering import lower
 from vcbls.presolve import Unsatisfiable, simplify
 from vcbls.search.relaxation import Relaxation
 from vcbls.xla.settings import exact

@@ -13,8 +13,8 @@ from vcbls.classify import Classification, Policy, Role, classify
 from vcbls.classify.classification import is_binary
 from vcbls.flatzinc.model import Constraint, Model, Term, Var
 from vcbls.flatzinc.syntax import shorten
-from vcbls.graph import Lowered, lower
 from vcbls.graph.graph import Graph, Group, Ints, Keeps, Op
+from vcbls.lowering import Lowered, lower
 from vcbls.presolve import Simplified, Unsatisfiable, simplify
 
 _ROLES: tuple[Role, ...] = ("one-way", "implicit", "soft", "implied")

@@ -6,7 +6,7 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
-from vcbls.flatzinc.domain import Domain
+from vcbls.model.domain import Domain
 
 Ints: TypeAlias = Sequence[int]
 Meaning: TypeAlias = Callable[..., object]

@@ -11,8 +11,8 @@ from typing import Any
 from vcbls.check.builtins import PLAIN, REIFIABLE, Meaning
 from vcbls.check.natives import NATIVES
 from vcbls.errors import VcblsError
-from vcbls.flatzinc.domain import Domain
-from vcbls.flatzinc.model import Constraint, Model, Value, Var
+from vcbls.model.domain import Domain
+from vcbls.model.model import Constraint, Model, Value, Var
 
 # Thousands of element constraints may share one array. From this length on, an array is read once
 # per check rather than once per constraint.

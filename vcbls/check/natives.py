@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from itertools import accumulate, pairwise
 
 from vcbls.check.builtins import Ints, Meaning
-from vcbls.flatzinc.domain import Domain
+from vcbls.model.domain import Domain
 
 
 def _all_different(xs: Ints) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from vcbls.flatzinc.domain import Domain
+from vcbls.model.domain import Domain
 
 
 def unroll(

@@ -17,7 +17,7 @@ from vcbls.classify.formulas import (
     literals,
     satisfiable,
 )
-from vcbls.flatzinc.model import Constraint, Var
+from vcbls.model.model import Constraint, Var
 
 _MOST_CASES = 64
 _MOST_BOOLEAN_CASES = 6  # a Boolean in more clauses is a decision, as in a satisfiability problem

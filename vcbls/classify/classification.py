@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
-from vcbls.flatzinc.domain import Domain
-from vcbls.flatzinc.model import Constraint, Term, Var
+from vcbls.model.domain import Domain
+from vcbls.model.model import Constraint, Term, Var
 
 Role: TypeAlias = Literal["one-way", "implicit", "soft", "implied"]
 """An implied constraint follows from others, and needs nothing of its own."""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from vcbls.classify.classification import Definition
-from vcbls.flatzinc.model import Var
+from vcbls.model.model import Var
 
 _WINDOW = 256  # only so many variables of a cycle are compared, which keeps the sort linear
 

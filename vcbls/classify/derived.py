@@ -20,8 +20,8 @@ from vcbls.classify.formulas import (
     linear_atom,
     literals,
 )
-from vcbls.flatzinc.domain import Domain
-from vcbls.flatzinc.model import Constraint, Term, Var
+from vcbls.model.domain import Domain
+from vcbls.model.model import Constraint, Term, Var
 
 _PAIR_SPACE = 4096  # the most pairs of values that are listed to see if a relation is a function
 

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
 from vcbls.classify.classification import is_negation
-from vcbls.flatzinc.domain import INF, UNBOUNDED, Domain
-from vcbls.flatzinc.model import Constraint, Var
+from vcbls.model.domain import INF, UNBOUNDED, Domain
+from vcbls.model.model import Constraint, Var
 
 Form: TypeAlias = tuple[tuple[Var, int], ...]
 """(variable, coefficient) pairs by index. The first coefficient is positive."""

@@ -6,8 +6,8 @@ from math import prod
 
 from vcbls.classify.classification import Definition, domain_of
 from vcbls.classify.offers import oriented, reachable
-from vcbls.flatzinc.domain import UNBOUNDED, Domain
-from vcbls.flatzinc.model import Term, Var
+from vcbls.model.domain import UNBOUNDED, Domain
+from vcbls.model.model import Term, Var
 
 _LISTED = 4096  # the most combinations of a sum's terms that are listed to find its holes
 

@@ -6,12 +6,12 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from random import Random
 
-from vcbls.classify import witnesses
 from vcbls.classify.automata import unroll
 from vcbls.classify.classification import Definition, Implicit, domain_of, variables_in
 from vcbls.classify.offers import live_rows
-from vcbls.flatzinc.domain import Domain
-from vcbls.flatzinc.model import Constraint, Term, Var
+from vcbls.graph import witnesses
+from vcbls.model.domain import Domain
+from vcbls.model.model import Constraint, Term, Var
 
 HOLES_SPAN = 1 << 16
 """A variable that is moved directly has holes only if it spans at most this many integers."""

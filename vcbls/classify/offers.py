@@ -7,7 +7,7 @@ from math import prod
 from typing import Any, NamedTuple
 
 from vcbls.classify.classification import Definition, domain_of, variables_in
-from vcbls.flatzinc.model import Constraint, Term, Var
+from vcbls.model.model import Constraint, Term, Var
 
 TABLE_SPACE = 1 << 18
 """The most tuples for which a table is spread out into an array."""

@@ -23,7 +23,7 @@ from vcbls.classify.cycles import sort_and_cut
 from vcbls.classify.formulas import Statements
 from vcbls.classify.offers import EQUATIONS, Offer, inverted, offers, oriented
 from vcbls.classify.tighten import tightened
-from vcbls.flatzinc.model import Constraint, Model, Var
+from vcbls.model.model import Constraint, Model, Var
 from vcbls.presolve.simplified import collector_paused
 
 _ROUNDS = 3  # a variable that a cycle sets free may find another definition in the next round

@@ -19,8 +19,8 @@ from vcbls.classify.classification import (
     variables_in,
 )
 from vcbls.classify.images import image
-from vcbls.flatzinc.domain import Domain
-from vcbls.flatzinc.model import Constraint, Model, Term, Var
+from vcbls.model.domain import Domain
+from vcbls.model.model import Constraint, Model, Term, Var
 
 _LIFTED_BOUNDS = 3  # with fewer, a variable is as easy to move as the input that would replace it
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from vcbls.flatzinc.domain import Domain
-from vcbls.flatzinc.model import Var
 from vcbls.flatzinc.syntax import Fault, shorten
+from vcbls.model.domain import Domain
+from vcbls.model.model import Var
 
 
 class Rule(NamedTuple):

@@ -1,5 +1,1 @@
-"""Lowering a classified model onto a few operators."""
-
-from vcbls.graph.lowering import Lowered, lower
-
-__all__ = ["Lowered", "lower"]
+"""The invariant graph: its arrays, their plain meaning, and start values for its inputs."""

@@ -19,7 +19,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from vcbls.flatzinc.domain import Domain
+from vcbls.model.domain import Domain
 
 Ints: TypeAlias = NDArray[np.int64]
 

@@ -9,9 +9,8 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from vcbls.classify import witnesses
+from vcbls.graph import witnesses
 from vcbls.graph.graph import Graph, Group, Ints, Keeps
-from vcbls.graph.inputs import nearest
 
 Style: TypeAlias = Literal["random", "low", "high"]
 
@@ -36,7 +35,7 @@ def start(
         values = np.clip(0, lo, hi) if style == "low" else hi.copy()
     for k, domain in enumerate(domains):
         if domain.has_holes and style != "high":
-            values[k] = nearest(domain, 0) if style == "low" else witnesses.draw(domain, python_rng)
+            values[k] = domain.nearest(0) if style == "low" else witnesses.draw(domain, python_rng)
     wanted = {k: int(value) for k, value in prefer.items() if value in domains[k]}
     values[list(wanted)] = list(wanted.values())
     for group in graph.groups:

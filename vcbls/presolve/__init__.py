@@ -21,6 +21,6 @@ Domains are part of the model: constraints that they entail are gone.
 """
 
 from vcbls.presolve.simplified import Simplified, simplify
-from vcbls.presolve.store import Unsatisfiable
+from vcbls.propagation.store import Unsatisfiable
 
 __all__ = ["Simplified", "Unsatisfiable", "simplify"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from vcbls.presolve.linear import EQ, emit_equal, emit_fixed, linear
-from vcbls.presolve.store import FAR, Call, Cell, Propagator, Store, Unsatisfiable
+from vcbls.propagation.store import FAR, Call, Cell, Propagator, Store, Unsatisfiable
 
 
 def _magnitude(cell: Cell) -> int:

@@ -12,11 +12,11 @@ from contextlib import suppress
 from heapq import heapify, heappop, heappush
 from typing import Literal, NamedTuple
 
-from vcbls.flatzinc.domain import INF
-from vcbls.flatzinc.model import Model, Var
+from vcbls.model.domain import INF
+from vcbls.model.model import Model, Var
 from vcbls.presolve.network import Network
 from vcbls.presolve.simplified import collector_paused
-from vcbls.presolve.store import Cell, Mark, TooWide, Unsatisfiable
+from vcbls.propagation.store import Cell, Mark, TooWide, Unsatisfiable
 
 FIRST_DEAD_ENDS = 100  # wipe-outs that may be undone while the dive can still end at a solution
 LATER_DEAD_ENDS = 3  # and for each value after one has been forced

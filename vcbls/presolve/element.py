@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from vcbls.flatzinc.domain import Domain
+from vcbls.model.domain import Domain
 from vcbls.presolve.linear import emit_equal, emit_fixed
-from vcbls.presolve.store import FAR, SMALL, Call, Cell, Propagator, Store, Unsatisfiable
+from vcbls.propagation.store import FAR, SMALL, Call, Cell, Propagator, Store, Unsatisfiable
 
 
 class Element(Propagator):

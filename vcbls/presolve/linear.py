@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from math import gcd
 
-from vcbls.flatzinc.domain import Domain
-from vcbls.presolve.store import SMALL, Call, Cell, Propagator, Store, Unsatisfiable
+from vcbls.model.domain import Domain
+from vcbls.propagation.store import SMALL, Call, Cell, Propagator, Store, Unsatisfiable
 
 EQ, NE, LE = "int_lin_eq", "int_lin_ne", "int_lin_le"
 _REIFIED = {relation: relation + "_reif" for relation in (EQ, NE, LE)}

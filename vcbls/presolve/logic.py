@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from vcbls.flatzinc.domain import Domain
+from vcbls.model.domain import Domain
 from vcbls.presolve.linear import EQ, emit_fixed, linear
-from vcbls.presolve.store import Call, Cell, Propagator, Store, Unsatisfiable
+from vcbls.propagation.store import Call, Cell, Propagator, Store, Unsatisfiable
 
 
 class Clause(Propagator):

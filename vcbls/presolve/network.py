@@ -7,14 +7,14 @@ from functools import partial
 from typing import Any
 
 from vcbls.errors import VcblsError
-from vcbls.flatzinc.domain import Domain
-from vcbls.flatzinc.model import Constraint, Model, Term, Var
+from vcbls.model.domain import Domain
+from vcbls.model.model import Constraint, Model, Term, Var
 from vcbls.presolve import arithmetic
 from vcbls.presolve.element import Element, VariableElement
 from vcbls.presolve.linear import EQ, LE, NE, linear
 from vcbls.presolve.logic import Clause, Member, Parity
 from vcbls.presolve.natives import NATIVES
-from vcbls.presolve.store import Cell, Propagator, Store, Unsatisfiable
+from vcbls.propagation.store import Cell, Propagator, Store, Unsatisfiable
 
 _EQUALITIES = frozenset(("int_eq", "bool_eq", "bool2int", EQ))
 

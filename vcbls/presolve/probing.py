@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from vcbls.presolve.store import Cell, Store, TooWide, Unsatisfiable
+from vcbls.propagation.store import Cell, Store, TooWide, Unsatisfiable
 
 TRIAL_WORK = 100_000  # granted at the start and for each value removed, up to a ceiling
 BASE_CEILING = 1_500_000  # about 0.3 s

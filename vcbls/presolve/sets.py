@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import Any, TypeAlias
 
 from vcbls.errors import VcblsError
-from vcbls.flatzinc.domain import BOOLEAN, Domain
-from vcbls.flatzinc.model import Constraint, Kind, Model, Term, Value, Var
+from vcbls.model.domain import BOOLEAN, Domain
+from vcbls.model.model import Constraint, Kind, Model, Term, Value, Var
 
 MAX_UNIVERSE = 100_000
 """The most elements that a set variable may range over."""

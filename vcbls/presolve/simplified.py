@@ -11,7 +11,7 @@ from vcbls.flatzinc.model import Constraint, Model, Term, Value, Var
 from vcbls.presolve.network import Network, aliased
 from vcbls.presolve.probing import probe
 from vcbls.presolve.sets import Members, expand_assignment, expand_sets
-from vcbls.presolve.store import Cell
+from vcbls.propagation.store import Cell
 
 MAX_ROUNDS = 3  # a further round merges the aliases that the one before uncovered
 BASE_WORK = 2_000_000  # with the next, the cap on one round of propagation

@@ -9,9 +9,9 @@ import numpy as np
 
 from vcbls.classify import Classification
 from vcbls.flatzinc.model import Constraint, Model, Value, Var
-from vcbls.graph import lower
 from vcbls.graph.graph import Ints
 from vcbls.graph.starts import Style, start
+from vcbls.lowering import lower
 from vcbls.presolve import Simplified
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from vcbls.classify import Policy, classify
 from vcbls.classify.classification import variables_in
 from vcbls.flatzinc.model import Value, Var
-from vcbls.graph import Lowered
 from vcbls.graph.graph import Ints
 from vcbls.graph.starts import start
+from vcbls.lowering import Lowered
 from vcbls.presolve import Simplified
 from vcbls.search.formulation import Formulation
 

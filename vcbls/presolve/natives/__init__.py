@@ -1,7 +1,7 @@
 """Propagators for the `vcbls_` predicates."""
 
 from vcbls.presolve.natives import counting, extensional, ordering, permutations, scheduling
-from vcbls.presolve.natives.base import Native
+from vcbls.propagation.native import Native
 
 NATIVES: dict[str, tuple[type[Native], str]] = {
     "vcbls_all_different": (permutations.AllDifferent, "V"),

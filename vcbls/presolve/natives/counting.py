@@ -6,9 +6,9 @@ from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Sequence
 
-from vcbls.flatzinc.domain import Domain
-from vcbls.presolve.natives.base import Native
-from vcbls.presolve.store import Cell, Store, Unsatisfiable
+from vcbls.model.domain import Domain
+from vcbls.propagation.native import Native
+from vcbls.propagation.store import Cell, Store, Unsatisfiable
 
 
 def _settle(

@@ -5,9 +5,9 @@ from __future__ import annotations
 from functools import cached_property
 from math import prod
 
-from vcbls.flatzinc.domain import Domain
-from vcbls.presolve.natives.base import Native
-from vcbls.presolve.store import Store, Unsatisfiable
+from vcbls.model.domain import Domain
+from vcbls.propagation.native import Native
+from vcbls.propagation.store import Store, Unsatisfiable
 
 
 class Table(Native):

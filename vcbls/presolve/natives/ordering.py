@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from vcbls.presolve.natives.base import Native
-from vcbls.presolve.store import Store, Unsatisfiable
+from vcbls.propagation.native import Native
+from vcbls.propagation.store import Store, Unsatisfiable
 
 
 class Lexicographic(Native):

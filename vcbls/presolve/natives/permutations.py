@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Container, Sequence
 
-from vcbls.flatzinc.domain import Domain
-from vcbls.presolve.natives.base import Native
-from vcbls.presolve.store import Cell, Store, Unsatisfiable
+from vcbls.model.domain import Domain
+from vcbls.propagation.native import Native
+from vcbls.propagation.store import Cell, Store, Unsatisfiable
 
 _PIGEONHOLES = 64  # the most open cells, and values in each, for which values are counted
 

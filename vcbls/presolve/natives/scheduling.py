@@ -7,8 +7,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import accumulate
 
-from vcbls.presolve.natives.base import Native
-from vcbls.presolve.store import Cell, Store, Unsatisfiable
+from vcbls.propagation.native import Native
+from vcbls.propagation.store import Cell, Store, Unsatisfiable
 
 
 def _time_table(store: Store, tasks: Sequence[tuple[Cell, int, int]], capacity: int) -> int:

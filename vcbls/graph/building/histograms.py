@@ -10,9 +10,9 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from math import gcd
 
-from vcbls.graph.draft import Draft
+from vcbls.graph.building.draft import Draft
+from vcbls.graph.building.nodes import BIN, HUB, INPUT, LINEAR, Expr, Node, Terms
 from vcbls.graph.graph import Op
-from vcbls.graph.nodes import BIN, HUB, INPUT, LINEAR, Expr, Node, Terms
 
 MANY_TESTS = 8  # so many tents on one form become the bins of one item
 _COUNTED = 3  # the least number of values, and of tents in a sum, that make a histogram of counts

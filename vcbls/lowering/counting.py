@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from itertools import combinations
 
 from vcbls.classify.classification import always_distinct, domain_of
-from vcbls.flatzinc.domain import Domain
-from vcbls.flatzinc.model import Term
-from vcbls.graph.context import Context, Meaning
-from vcbls.graph.logic import Formula, at_most, negation
-from vcbls.graph.nodes import ONE, ZERO, Expr, total, weighted
+from vcbls.constraints.context import Context, Meaning
+from vcbls.graph.building.logic import Formula, at_most, negation
+from vcbls.graph.building.nodes import ONE, ZERO, Expr, total, weighted
+from vcbls.model.domain import Domain
+from vcbls.model.model import Term
 
 Terms = tuple[Term, ...]
 

@@ -10,20 +10,20 @@ from math import isqrt
 from vcbls.classify import Classification, Definition
 from vcbls.classify.classification import variables_in
 from vcbls.classify.images import image
+from vcbls.constraints.context import Context, Source
 from vcbls.errors import VcblsError
-from vcbls.flatzinc.domain import INF, Domain
-from vcbls.flatzinc.model import Constraint, Model, Term, Var
-from vcbls.graph.context import Context, Source
-from vcbls.graph.draft import Draft
+from vcbls.graph.building.draft import Draft
+from vcbls.graph.building.histograms import merge_counts, merge_tests
+from vcbls.graph.building.logic import Formula, Gate, at_least, at_most
+from vcbls.graph.building.nodes import LINEAR, Expr, Node, TooWide, weighted
+from vcbls.graph.building.pack import pack
+from vcbls.graph.building.rewrite import fuse, inline, tabulate
 from vcbls.graph.evaluate import evaluate
 from vcbls.graph.graph import Graph
-from vcbls.graph.histograms import merge_counts, merge_tests
-from vcbls.graph.inputs import HUGE, Inputs, guessed_radius, needs_guess
-from vcbls.graph.logic import Formula, Gate, at_least, at_most
-from vcbls.graph.meanings import meaning_of, meaning_of_definition
-from vcbls.graph.nodes import LINEAR, Expr, Node, TooWide, weighted
-from vcbls.graph.pack import pack
-from vcbls.graph.rewrite import fuse, inline, tabulate
+from vcbls.lowering.inputs import HUGE, Inputs, guessed_radius, needs_guess
+from vcbls.lowering.meanings import meaning_of, meaning_of_definition
+from vcbls.model.domain import INF, Domain
+from vcbls.model.model import Constraint, Model, Term, Var
 from vcbls.presolve.simplified import collector_paused
 
 _BLOWN_UP = 1 << 22  # a defined variable that may stray this far out of its domain is clamped

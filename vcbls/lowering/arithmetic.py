@@ -7,13 +7,13 @@ from typing import TypeVar
 
 from vcbls.classify import Definition
 from vcbls.classify.classification import domain_of, is_binary
-from vcbls.flatzinc.domain import Domain
-from vcbls.flatzinc.model import Term
-from vcbls.graph.context import Context, Meaning
+from vcbls.constraints.context import Context, Meaning
+from vcbls.graph.building.logic import Formula, at_least, exactly, negation
+from vcbls.graph.building.nodes import Expr
 from vcbls.graph.evaluate import divide, power
 from vcbls.graph.graph import NARROW_LIMIT, WIDE_LIMIT, Op
-from vcbls.graph.logic import Formula, at_least, exactly, negation
-from vcbls.graph.nodes import Expr
+from vcbls.model.domain import Domain
+from vcbls.model.model import Term
 
 _TABULATED = 1 << 10  # a function of fewer values than this becomes a table
 _LARGEST_POWER = WIDE_LIMIT >> 2

@@ -12,12 +12,12 @@ from vcbls.classify import Definition
 from vcbls.classify.automata import unroll
 from vcbls.classify.classification import domain_of, variables_in
 from vcbls.classify.offers import TABLE_SPACE, live_rows
-from vcbls.flatzinc.domain import Domain
-from vcbls.flatzinc.model import Term, Var
-from vcbls.graph.context import Context, Meaning
+from vcbls.constraints.context import Context, Meaning
+from vcbls.graph.building.logic import FALSE, Formula, at_most, exactly
+from vcbls.graph.building.nodes import ZERO, Expr, total, weighted
 from vcbls.graph.graph import Ints
-from vcbls.graph.logic import FALSE, Formula, at_most, exactly
-from vcbls.graph.nodes import ZERO, Expr, total, weighted
+from vcbls.model.domain import Domain
+from vcbls.model.model import Term, Var
 
 Terms = tuple[Term, ...]
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import partial
 
-from vcbls.flatzinc.model import Term
-from vcbls.graph.context import Context, Meaning
-from vcbls.graph.logic import FALSE
-from vcbls.graph.nodes import ZERO, Expr, weighted
+from vcbls.constraints.context import Context, Meaning
+from vcbls.graph.building.logic import FALSE
+from vcbls.graph.building.nodes import ZERO, Expr, weighted
+from vcbls.model.model import Term
 
 Terms = tuple[Term, ...]
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from vcbls.errors import VcblsError
-from vcbls.flatzinc.domain import INF, Domain
 from vcbls.graph.graph import NO_FOLD, WIDE_LIMIT, Ints, Op
+from vcbls.model.domain import INF, Domain
 
 MAX_NODES = 4_000_000
 MAX_ENTRIES = 60_000_000

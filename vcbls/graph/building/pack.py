@@ -9,9 +9,9 @@ from itertools import chain
 
 import numpy as np
 
-from vcbls.graph.draft import Draft
+from vcbls.graph.building.draft import Draft
+from vcbls.graph.building.nodes import BIN, HUB, INPUT, LINEAR, Node, TooWide
 from vcbls.graph.graph import NARROW_LIMIT, NO_FOLD, WIDE_LIMIT, Graph, Group, Ints, Op
-from vcbls.graph.nodes import BIN, HUB, INPUT, LINEAR, Node, TooWide
 
 
 def _ints(values: Iterable[int]) -> Ints:

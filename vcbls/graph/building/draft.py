@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from vcbls.graph.nodes import INPUT, Expr, Node, Nodes, bounds
+from vcbls.graph.building.nodes import INPUT, Expr, Node, Nodes, bounds
 
 
 class Draft:

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any, Literal
 
 from vcbls.check import Checker
-from vcbls.flatzinc.model import Constraint, Model
-from vcbls.presolve.store import Call, Cell, Propagator, Store
+from vcbls.model.model import Constraint, Model
+from vcbls.propagation.store import Call, Cell, Propagator, Store
 
 
 class Native(Propagator):

@@ -9,9 +9,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from vcbls.flatzinc.domain import INF, Domain
+from vcbls.graph.building.nodes import BIN, LINEAR, ONE, ZERO, Expr, Nodes, Terms, total, weighted
 from vcbls.graph.graph import Op
-from vcbls.graph.nodes import BIN, LINEAR, ONE, ZERO, Expr, Nodes, Terms, total, weighted
+from vcbls.model.domain import INF, Domain
 
 MAX_DEPTH = 10  # deeper logic is read as 0 or 1, which also bounds the recursion
 CATEGORIES = 64  # an equality over fewer values than this has no notion of "nearly"

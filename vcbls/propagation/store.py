@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 from vcbls.errors import VcblsError
-from vcbls.flatzinc.domain import INF, Domain
-from vcbls.flatzinc.model import Constraint, Term
+from vcbls.model.domain import INF, Domain
+from vcbls.model.model import Constraint, Term
 
 FAR = 1 << 256
 """A missing bound while propagating. It is so large that whatever is derived from it still lies

@@ -8,13 +8,13 @@ from functools import partial
 
 from vcbls.classify import Definition
 from vcbls.classify.classification import Bound, Case, is_binary
-from vcbls.flatzinc.domain import Domain
-from vcbls.flatzinc.model import Constraint, Var
-from vcbls.graph.context import Context, Meaning
+from vcbls.constraints.context import Context, Meaning
+from vcbls.graph.building.logic import Formula, at_least, negation
+from vcbls.graph.building.nodes import Expr, total, weighted
 from vcbls.graph.graph import WIDE_LIMIT
-from vcbls.graph.linear import floor_divide, isolate, literals
-from vcbls.graph.logic import Formula, at_least, negation
-from vcbls.graph.nodes import Expr, total, weighted
+from vcbls.lowering.linear import floor_divide, isolate, literals
+from vcbls.model.domain import Domain
+from vcbls.model.model import Constraint, Var
 
 
 def _without(cx: Context, constraint: Constraint, var: Var) -> Formula:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from vcbls.classify import Definition
-from vcbls.flatzinc.model import Constraint
-from vcbls.graph import (
+from vcbls.constraints.context import Context, Meaning
+from vcbls.lowering import (
     arithmetic,
     counting,
     extensional,
@@ -16,7 +16,7 @@ from vcbls.graph import (
     piecewise,
     scheduling,
 )
-from vcbls.graph.context import Context, Meaning
+from vcbls.model.model import Constraint
 
 _MEANINGS: dict[str, Callable[..., Meaning]] = {
     "int_lin_eq": linear.linear_eq,

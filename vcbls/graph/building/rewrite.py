@@ -6,9 +6,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from vcbls.graph.draft import Draft
+from vcbls.graph.building.draft import Draft
+from vcbls.graph.building.nodes import BIN, INPUT, LINEAR, Expr, Node, Terms, weighted
 from vcbls.graph.graph import NO_FOLD, Ints, Op
-from vcbls.graph.nodes import BIN, INPUT, LINEAR, Expr, Node, Terms, weighted
 
 _TABULATED = 1 << 10  # the widest range of a node whose functions are merged into a table
 

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from functools import partial
 
 from vcbls.classify import Implicit
-from vcbls.flatzinc.domain import INF, Domain
-from vcbls.flatzinc.model import Model, Term, Var
-from vcbls.graph.context import Context
+from vcbls.constraints.context import Context
 from vcbls.graph.graph import HOLES_SPAN, Group, Keeps
+from vcbls.model.domain import INF, Domain
+from vcbls.model.model import Model, Term, Var
 
 HUGE = 1 << 44
 """A domain with values beyond this may be narrowed, if the graph would otherwise overflow."""
@@ -35,11 +35,6 @@ def guessed_radius(model: Model) -> int:
     return max(1 << 16, 64 * largest)
 
 
-def nearest(domain: Domain, value: int) -> int:
-    ends = (min(max(value, lo), hi) for lo, hi in domain.intervals)
-    return min(ends, key=lambda end: abs(end - value))
-
-
 def _rank(var: Var, ranks: dict[int, int], values: Mapping[Var, int]) -> int | None:
     return ranks.get(values[var]) if var in values else None
 
@@ -61,7 +56,7 @@ class Inputs:
             return number
         domain = term.domain
         if needs_guess(domain) and (self.narrow_all or not domain.bounded):
-            centre = nearest(domain, 0)
+            centre = domain.nearest(0)
             domain &= Domain.range(centre - self.radius, centre + self.radius)
             cx.exact &= domain == term.domain
         sparse = domain.has_holes and domain.hi - domain.lo >= HOLES_SPAN

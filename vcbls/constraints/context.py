@@ -7,10 +7,10 @@ from typing import NamedTuple, TypeAlias
 
 from vcbls.classify import Classification
 from vcbls.classify.classification import domain_of
-from vcbls.flatzinc.domain import INF, Domain
-from vcbls.flatzinc.model import Constraint, Model, Term, Var
-from vcbls.graph.logic import FALSE, TRUE, Formula, Gate, Logic, Test, at_least, negation
-from vcbls.graph.nodes import INPUT, LINEAR, Expr, Node, Nodes, Terms, weighted
+from vcbls.graph.building.logic import FALSE, TRUE, Formula, Gate, Logic, Test, at_least, negation
+from vcbls.graph.building.nodes import INPUT, LINEAR, Expr, Node, Nodes, Terms, weighted
+from vcbls.model.domain import INF, Domain
+from vcbls.model.model import Constraint, Model, Term, Var
 
 Source: TypeAlias = Constraint | Var
 Encoder: TypeAlias = Callable[[Mapping[Var, int]], int | None]

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from vcbls.classify import Definition
 from vcbls.classify.offers import oriented
-from vcbls.flatzinc.domain import Domain
-from vcbls.flatzinc.model import Term
-from vcbls.graph.context import Context, Meaning
-from vcbls.graph.counting import distinct, loads
+from vcbls.constraints.context import Context, Meaning
+from vcbls.graph.building.logic import FALSE, Formula, at_least
+from vcbls.graph.building.nodes import ZERO, Expr, total
 from vcbls.graph.graph import Op
-from vcbls.graph.logic import FALSE, Formula, at_least
-from vcbls.graph.nodes import ZERO, Expr, total
+from vcbls.lowering.counting import distinct, loads
+from vcbls.model.domain import Domain
+from vcbls.model.model import Term
 
 Terms = tuple[Term, ...]
 

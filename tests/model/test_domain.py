@@ -1,7 +1,7 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from vcbls.flatzinc.domain import Domain
+from vcbls.model.domain import Domain
 
 sets = st.sets(st.integers(-6, 6))
 

@@ -7,12 +7,12 @@ from itertools import combinations
 from typing import NamedTuple
 
 from vcbls.classify.classification import domain_of
+from vcbls.constraints.context import Context, Meaning
 from vcbls.errors import VcblsError
-from vcbls.flatzinc.domain import INF, Domain
-from vcbls.flatzinc.model import Term
-from vcbls.graph.context import Context, Meaning
-from vcbls.graph.logic import FALSE, TRUE, Formula, at_least, at_most, exactly, negation
-from vcbls.graph.nodes import Expr, total
+from vcbls.graph.building.logic import FALSE, TRUE, Formula, at_least, at_most, exactly, negation
+from vcbls.graph.building.nodes import Expr, total
+from vcbls.model.domain import INF, Domain
+from vcbls.model.model import Term
 
 Terms = tuple[Term, ...]
 

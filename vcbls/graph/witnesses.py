@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from random import Random
 from typing import TypeAlias
 
-from vcbls.flatzinc.domain import Domain
+from vcbls.model.domain import Domain
 
 Wishes: TypeAlias = Sequence[int | None]
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from vcbls.classify import Definition
 from vcbls.classify.classification import is_binary, is_negation, variables_in
-from vcbls.flatzinc.domain import INF, Domain
-from vcbls.flatzinc.model import Term, Var
-from vcbls.graph.context import Context, Meaning
+from vcbls.constraints.context import Context, Meaning
+from vcbls.graph.building.logic import Formula, at_most, exactly, negation
+from vcbls.graph.building.nodes import Expr, total, weighted
 from vcbls.graph.graph import Op
-from vcbls.graph.logic import Formula, at_most, exactly, negation
-from vcbls.graph.nodes import Expr, total, weighted
+from vcbls.model.domain import INF, Domain
+from vcbls.model.model import Term, Var
 
 Coefs = tuple[int, ...]
 Vars = tuple[Var, ...]

@@ -11,9 +11,10 @@ from tests.graph.random_graphs import random_graph, random_inputs
 from vcbls.check import Checker
 from vcbls.classify import Policy, classify
 from vcbls.errors import VcblsError
-from vcbls.flatzinc.domain import INF, UNBOUNDED, Domain
-from vcbls.graph import lower, nodes
+from vcbls.graph.building import nodes
 from vcbls.graph.graph import Op
+from vcbls.lowering import lower
+from vcbls.model.domain import INF, UNBOUNDED, Domain
 
 
 def lowered(sketch, **switches):

@@ -1,0 +1,1 @@
+"""A model in memory, which every stage shares: variables, domains and constraints."""
