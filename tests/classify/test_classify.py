@@ -5,9 +5,9 @@ from collections import Counter
 
 import pytest
 
-from tests.graph import idioms
-from tests.graph.idioms import Sketch
-from tests.graph.oracles import random_policy
+from tests import idioms
+from tests.idioms import Sketch
+from tests.lowering.oracles import random_policy
 from tests.random_models import random_model
 from vcbls.classify import Policy, classify
 from vcbls.presolve import Unsatisfiable, simplify

@@ -4,8 +4,8 @@ import random
 
 import numpy as np
 
-from tests.graph.oracles import random_policy
 from tests.graph.random_graphs import random_graph, random_inputs
+from tests.lowering.oracles import random_policy
 from tests.random_models import PREDICATES, SET_PREDICATES, random_model
 from vcbls.classify import classify
 from vcbls.engine.scoring import Moves

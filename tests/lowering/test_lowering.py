@@ -4,8 +4,8 @@ import random
 
 import pytest
 
-from tests.graph.idioms import IDIOMS, Sketch
-from tests.graph.oracles import check_model, random_policy
+from tests.idioms import IDIOMS, Sketch
+from tests.lowering.oracles import check_model, random_policy
 from tests.random_models import PREDICATES, SET_PREDICATES, random_model, solutions
 from vcbls.classify import Policy
 from vcbls.presolve import Unsatisfiable, simplify

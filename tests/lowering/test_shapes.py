@@ -5,9 +5,9 @@ import random
 
 import pytest
 
-from tests.graph.idioms import Sketch
 from tests.graph.oracles import check_layout, check_state
 from tests.graph.random_graphs import random_graph, random_inputs
+from tests.idioms import Sketch
 from vcbls.check import Checker
 from vcbls.classify import Policy, classify
 from vcbls.errors import VcblsError

@@ -10,11 +10,11 @@ import numpy as np
 from vcbls.api.display import Displayed, Table
 from vcbls.api.names import Names, label
 from vcbls.classify import Classification, Policy, Role, classify
-from vcbls.classify.classification import is_binary
 from vcbls.flatzinc.model import Constraint, Model, Term, Var
 from vcbls.flatzinc.syntax import shorten
 from vcbls.graph.graph import Graph, Group, Ints, Keeps, Op
 from vcbls.lowering import Lowered, lower
+from vcbls.model.terms import is_binary
 from vcbls.presolve import Simplified, Unsatisfiable, simplify
 
 _ROLES: tuple[Role, ...] = ("one-way", "implicit", "soft", "implied")

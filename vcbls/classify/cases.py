@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import combinations
 
-from vcbls.classify.classification import Case, Definition, is_binary, variables_in
 from vcbls.classify.formulas import (
     Atom,
     Junction,
@@ -17,7 +16,9 @@ from vcbls.classify.formulas import (
     literals,
     satisfiable,
 )
+from vcbls.constraints.roles import Case, Definition
 from vcbls.model.model import Constraint, Var
+from vcbls.model.terms import is_binary, variables_in
 
 _MOST_CASES = 64
 _MOST_BOOLEAN_CASES = 6  # a Boolean in more clauses is a decision, as in a satisfiability problem

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from vcbls.classify.classification import Definition
+from vcbls.constraints.roles import Definition
 from vcbls.model.model import Var
 
 _WINDOW = 256  # only so many variables of a cycle are compared, which keeps the sort linear

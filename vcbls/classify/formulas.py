@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
-from vcbls.classify.classification import is_negation
 from vcbls.model.domain import INF, UNBOUNDED, Domain
 from vcbls.model.model import Constraint, Var
+from vcbls.model.terms import is_negation
 
 Form: TypeAlias = tuple[tuple[Var, int], ...]
 """(variable, coefficient) pairs by index. The first coefficient is positive."""
@@ -50,8 +50,7 @@ def linear_atom(coefs: Iterable[int], variables: Iterable[Var], allowed: Domain)
     form = sorted(zip(variables, coefs, strict=True), key=lambda pair: pair[0].index)
     if form[0][1] > 0:
         return Atom(tuple(form), allowed)
-    mirrored = Domain(tuple((-hi, -lo) for lo, hi in reversed(allowed.intervals)))
-    return Atom(tuple((var, -coef) for var, coef in form), mirrored)
+    return Atom(tuple((var, -coef) for var, coef in form), allowed.mapped(-1, 0))
 
 
 class Statements:

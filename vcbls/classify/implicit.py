@@ -1,48 +1,32 @@
-"""The constraints that a start and a neighbourhood can keep true."""
+"""The constraints that a start and a neighbourhood can keep true, and what follows from them."""
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Iterable
-from random import Random
 
-from vcbls.classify.automata import unroll
-from vcbls.classify.classification import Definition, Implicit, domain_of, variables_in
-from vcbls.classify.offers import live_rows
-from vcbls.graph import witnesses
-from vcbls.model.domain import Domain
+from vcbls.constraints.catalogue import PREDICATES
+from vcbls.constraints.predicate import Claim
+from vcbls.constraints.roles import Definition, Implicit, Kept
+from vcbls.graph.graph import HOLES_SPAN
 from vcbls.model.model import Constraint, Term, Var
+from vcbls.model.terms import Terms, variables_in
 
-HOLES_SPAN = 1 << 16
-"""A variable that is moved directly has holes only if it spans at most this many integers."""
 _LARGEST = 1 << 40  # lowering may narrow a domain that passes this, which would lose the witness
-_EXCEPTED = 64  # the most excepted values of an implicit all_different_except
 
-PERMUTATIONS = ("vcbls_circuit", "vcbls_subcircuit", "vcbls_inverse")
-"""These come first, and may take their variables back from definitions."""
-DECODERS = ("vcbls_regular", "vcbls_table")
-_HARDNESS = {
-    "vcbls_circuit": 4,
-    "vcbls_subcircuit": 4,
-    "vcbls_inverse": 3,
-    "vcbls_regular": 3,
-    "vcbls_all_different": 2,
-    "vcbls_global_cardinality": 2,
-    "vcbls_global_cardinality_low_up": 2,
-    "vcbls_all_different_except": 1,
-    "vcbls_table": 1,
-    "int_lin_eq": 1,
-}
+CLAIMS: dict[str, Claim] = {name: p.claim for name, p in PREDICATES.items() if p.claim}
+CHANNELS = frozenset(name for name, claim in CLAIMS.items() if len(claim.scopes) > 1)
 
 
-def scope(constraint: Constraint) -> tuple[Term, ...]:
-    return constraint.args[1 if constraint.name == "int_lin_eq" else 0]  # type: ignore[no-any-return]
+def scopes(constraint: Constraint) -> list[Terms]:
+    return [constraint.args[place] for place in CLAIMS[constraint.name].scopes]
 
 
 def ranked(constraints: Iterable[Constraint]) -> list[Constraint]:
     """The candidates, with those first that cover most and are hardest to satisfy by search."""
-    candidates = [constraint for constraint in constraints if constraint.name in _HARDNESS]
-    return sorted(candidates, key=lambda c: -_HARDNESS[c.name] * len(variables_in(scope(c))))
+    candidates = [constraint for constraint in constraints if constraint.name in CLAIMS]
+    return sorted(
+        candidates, key=lambda c: -CLAIMS[c.name].hardness * len(variables_in(scopes(c)[0]))
+    )
 
 
 def _movable(terms: tuple[Term, ...], free: Callable[[Var], bool]) -> bool:
@@ -58,93 +42,28 @@ def _movable(terms: tuple[Term, ...], free: Callable[[Var], bool]) -> bool:
 
 
 def as_decoder(constraint: Constraint, free: Callable[[Var], bool]) -> Definition | None:
-    xs = constraint.args[0]
-    if not _movable(xs, free):
-        return None
-    if constraint.name == "vcbls_table":
-        possible = bool(live_rows(*constraint.args))
-    else:
-        possible = unroll([domain_of(x) for x in xs], *constraint.args[1:]) is not None
-    return (
-        Definition(constraint, variables_in(xs), (), "decoder", (constraint,)) if possible else None
-    )
-
-
-def as_implicit(
-    constraint: Constraint, terms: tuple[Term, ...], free: Callable[[Var], bool]
-) -> Implicit | None:
-    """None if `terms`, its scope or a side of an inverse, are not free or have no valid start."""
-    if not _movable(terms, free):
-        return None
-    args = constraint.args
-    match constraint.name.removeprefix("vcbls_"):
-        case "circuit":
-            return _circuit(constraint, loops=False)
-        case "subcircuit":
-            return _circuit(constraint, loops=True)
-        case "int_lin_eq":
-            return _unit_sum(constraint)
-        case "inverse":
-            first = args[3] if terms is args[0] else args[2]
-            inside = all(first <= d.lo <= d.hi < first + len(terms) for d in map(domain_of, terms))
-            if inside and len(args[0]) == len(args[1]):
-                return _cardinality(constraint, terms, [], 1)
-        case "all_different":
-            return _cardinality(constraint, terms, [], 1)
-        case "all_different_except" if args[1].size <= _EXCEPTED:
-            return _cardinality(constraint, terms, [(v, 0, len(terms)) for v in args[1]], 1)
-        case "global_cardinality" if not variables_in(args[2]) and sum(args[2]) <= len(terms):
-            bounds = zip(args[1], args[2], args[2], strict=True)
-            return _cardinality(constraint, terms, bounds, len(terms))
-        case "global_cardinality_low_up":
-            return _cardinality(constraint, terms, zip(*args[1:], strict=True), len(terms))
+    (terms,), decodable = scopes(constraint), CLAIMS[constraint.name].decodable
+    if decodable and _movable(terms, free) and decodable(*constraint.args):
+        return Definition(constraint, variables_in(terms), (), "decoder", (constraint,))
     return None
 
 
-def _circuit(constraint: Constraint, loops: bool) -> Implicit | None:
-    terms, first = constraint.args
-    domains = [domain_of(term) for term in terms]
-    if not all(first <= domain.lo <= domain.hi < first + len(terms) for domain in domains):
-        return None
-    witness = witnesses.circuit(domains, first, loops, [None] * len(terms), Random(0))
-    if witness is None:
-        return None
-    return Implicit(constraint, "subcircuit" if loops else "circuit", terms, tuple(witness), first)
-
-
-def _unit_sum(constraint: Constraint) -> Implicit | None:
-    signs, variables, total = constraint.args
-    domains = [var.domain for var in variables]
-    if any(abs(sign) != 1 for sign in signs) or any(domain.has_holes for domain in domains):
-        return None
-    witness = witnesses.unit_sum(domains, signs, total, [None] * len(signs), Random(0))
-    if witness is None:
-        return None
-    return Implicit(constraint, "sum", variables, tuple(witness), signs=signs, total=total)
-
-
-def _cardinality(
-    constraint: Constraint,
-    terms: tuple[Term, ...],
-    bounds: Iterable[tuple[int, int, int]],
-    most: int,
+def as_implicit(
+    constraint: Constraint, terms: Terms, free: Callable[[Var], bool]
 ) -> Implicit | None:
-    variables = variables_in(terms)
-    domains = [var.domain for var in variables]
-    limits: dict[int, tuple[int, int]] = {}
-    for value, least, top in bounds:
-        old = limits.get(value, (0, len(terms)))
-        limits[value] = (max(least, old[0]), min(top, old[1]))
-    for value, used in Counter(term for term in terms if not isinstance(term, Var)).items():
-        least, top = limits.get(value, (0, most))
-        limits[value] = (max(least - used, 0), top - used)
-    union = Domain.merge(interval for domain in set(domains) for interval in domain.intervals)
-    counts = tuple(
-        (value, least, top)
-        for value, (least, top) in sorted(limits.items())
-        if value in union or not least <= 0 <= top
-    )
-    witness = witnesses.cardinality(domains, counts, most, [None] * len(domains), Random(0))
-    if witness is None:
-        return None
-    return Implicit(constraint, "cardinality", variables, tuple(witness), counts=counts, most=most)
+    """None if `terms`, one of its scopes, are not free or have no valid start."""
+    group = CLAIMS[constraint.name].group
+    return group(constraint, terms) if group and _movable(terms, free) else None
+
+
+def kept_by(implicit: list[Implicit], definitions: list[Definition]) -> Kept:
+    channels = [d for d in definitions if d.constraint.name in CHANNELS]
+    permutation_of: dict[Var, int] = {}
+    for number, found in enumerate(implicit):
+        if found.keeps != "sum" and found.most == 1 and all(c[2] <= 1 for c in found.counts):
+            permutation_of.update(dict.fromkeys(variables_in(found.terms), number))
+    for number, definition in enumerate(definitions, len(implicit)):
+        if definition.constraint.name in CHANNELS:
+            # The rows of the channel cover the states in which this is not so.
+            permutation_of.update(dict.fromkeys(definition.outputs, number))
+    return Kept(implicit, channels, permutation_of)

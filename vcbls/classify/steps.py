@@ -7,23 +7,27 @@ from collections.abc import Callable, Iterable
 from enum import IntEnum
 from itertools import chain
 
-from vcbls.classify import derived, implicit
 from vcbls.classify.cases import CaseFinder
-from vcbls.classify.classification import (
-    Classification,
-    Definition,
-    Implicit,
-    Policy,
-    Role,
-    always_distinct,
-    is_binary,
-    variables_in,
-)
+from vcbls.classify.classification import Classification, Policy
 from vcbls.classify.cycles import sort_and_cut
 from vcbls.classify.formulas import Statements
-from vcbls.classify.offers import EQUATIONS, Offer, inverted, offers, oriented
+from vcbls.classify.implicit import (
+    CHANNELS,
+    CLAIMS,
+    as_decoder,
+    as_implicit,
+    kept_by,
+    ranked,
+    scopes,
+)
+from vcbls.classify.offers import EQUATIONS, Offer, offers, solved, unknowns
+from vcbls.classify.pairs import functional_pairs
 from vcbls.classify.tighten import tightened
+from vcbls.constraints.builtins.element import is_invertible
+from vcbls.constraints.catalogue import PREDICATES
+from vcbls.constraints.roles import Definition, Implicit, Kept, Role
 from vcbls.model.model import Constraint, Model, Var
+from vcbls.model.terms import Terms, is_binary, variables_in
 from vcbls.presolve.simplified import collector_paused
 
 _ROUNDS = 3  # a variable that a cycle sets free may find another definition in the next round
@@ -51,16 +55,15 @@ class _Classifier:
         for constraint in model.constraints:
             self.named[constraint.name].append(constraint)
         self.statements = Statements(model.constraints)
-        self.derived = [
-            *derived.exactly_ones(self.named),
-            *derived.cardinalities(self.named),
-            *derived.inverses(self.named),
-            *(derived.functional_pairs(self.named, self.statements) if policy.cases else ()),
-        ]
+        predicates = PREDICATES.values()
+        self.derived = [d for p in predicates if p.recognise for d in p.recognise(self.named)]
+        if policy.cases:
+            self.derived += functional_pairs(self.named, self.statements)
         constraints = model.constraints + [found.constraint for found in self.derived]
         self.roles: dict[Constraint, Role] = dict.fromkeys(constraints, "soft")
-        self.roles.update(dict.fromkeys(derived.implied_cumulatives(self.named), "implied"))
-        self.inverses = [c for c in constraints if c.name == "vcbls_inverse"]
+        redundant = (c for p in predicates if p.redundant for c in p.redundant(self.named))
+        self.roles.update(dict.fromkeys(redundant, "implied"))
+        self.channels = [c for c in constraints if c.name in CHANNELS]
         self.undone: set[tuple[Constraint, Var]] = set()
         self.decisions = set(model.decisions)
         self.reserved = self.decisions - {model.objective} if policy.keep_decisions else set()
@@ -71,7 +74,7 @@ class _Classifier:
             self._collect_offers()
 
     def _collect_offers(self) -> None:
-        solved = []
+        hinted = []
         for constraint in self.roles:
             hint = constraint.defines
             if constraint.name not in EQUATIONS:
@@ -81,19 +84,19 @@ class _Classifier:
                     if hint in offer.outputs:
                         self.hints.append(offer)
                 continue
-            variables = variables_in(implicit.scope(constraint))
+            variables = unknowns(constraint)
             linear = constraint.name == "int_lin_eq"
             coefs = constraint.args[0] if linear else [1] * len(variables)
             for coef, var in zip(coefs, variables, strict=True):
                 if var is hint:
-                    solved.append(_solved(constraint, var))
+                    hinted.append(solved(constraint, var))
                 # One Boolean cannot absorb the changes of many others.
                 absorbs = not linear or len(variables) <= 2 or not is_binary(var)
                 wanted = self.policy.define_sums and abs(coef) == 1 and absorbs
                 if wanted or var is self.model.objective:
                     self.equations[var].append(constraint)
         # An equation that loses its variable to a function can still be solved for another.
-        self.hints += solved
+        self.hints += hinted
 
     def free(self, var: Var) -> bool:
         return var not in self.defined_by and var not in self.claimed
@@ -140,7 +143,7 @@ class _Classifier:
     def define_by_equation(self, var: Var) -> None:
         for constraint in sorted(self.equations.get(var, ()), key=lambda c: len(c.args[0])):
             if self.definable(var) and self.roles[constraint] == "soft":
-                self.take(_solved(constraint, var), _Reason.EQUATION)
+                self.take(solved(constraint, var), _Reason.EQUATION)
 
     def define_from_objective(self, define: Callable[[Var], None]) -> None:
         """Breadth first."""
@@ -183,8 +186,8 @@ class _Classifier:
         for element in self.named["array_int_element"] if self.policy.one_way else ():
             index, _, result = element.args
             spare = self.roles[element] == "soft" and result in self.defined_by
-            if spare and self.definable(index) and (offer := inverted(element)):
-                self.take(offer, _Reason.EQUATION)
+            if spare and self.definable(index) and is_invertible(*element.args):
+                self.take(Offer(element, (index,), (result,)), _Reason.EQUATION)
 
     def sort(self) -> list[Definition]:
         def cost(var: Var) -> tuple[int, bool, int, int]:
@@ -198,20 +201,16 @@ class _Classifier:
         for constraint in constraints:
             if self.roles[constraint] != "soft":
                 continue
-            if constraint.name == "vcbls_inverse":
-                self.claim_inverse(constraint, free)
-            elif constraint.name not in implicit.DECODERS:
-                terms = implicit.scope(constraint)
-                if (
-                    self.add(implicit.as_implicit(constraint, terms, free))
-                    and constraint.name in implicit.PERMUTATIONS
-                ):
+            claim = CLAIMS[constraint.name]
+            if constraint.name in CHANNELS:
+                self.claim_channel(constraint, free)
+            elif claim.group is not None:
+                (terms,) = scopes(constraint)
+                if self.add(as_implicit(constraint, terms, free)) and claim.turn == "first":
                     # Its inverse must be defined before another circuit claims those variables.
-                    self.claim((c for c in self.inverses if terms in c.args[:2]), free)
+                    self.claim((c for c in self.channels if terms in scopes(c)), free)
             elif self.policy.decoders:
-                decoder = implicit.as_decoder(
-                    constraint, lambda x: free(x) and x not in self.policy.keep
-                )
+                decoder = as_decoder(constraint, lambda x: free(x) and x not in self.policy.keep)
                 if decoder is not None:
                     self.adopt(decoder, _Reason.HINT, "implicit")
 
@@ -222,10 +221,10 @@ class _Classifier:
             self.roles[found.constraint] = "implicit"
         return found is not None
 
-    def claim_inverse(self, constraint: Constraint, free: Callable[[Var], bool]) -> None:
+    def claim_channel(self, constraint: Constraint, free: Callable[[Var], bool]) -> None:
         """One side becomes a permutation, unless it is one already; the other follows from it."""
 
-        def merit(side: tuple[Var, ...]) -> tuple[bool, int, int]:
+        def merit(side: Terms) -> tuple[bool, int, int]:
             claimed = not self.claimed.isdisjoint(side)
             return (
                 claimed,
@@ -233,11 +232,11 @@ class _Classifier:
                 len(self.decisions & set(side)),
             )
 
-        for side in sorted(constraint.args[:2], key=merit, reverse=True):
+        for side in sorted(scopes(constraint), key=merit, reverse=True):
             inputs = variables_in(side)
             offer = next((o for o in offers(constraint) if o.inputs == inputs), None)
             taken = bool(inputs) and self.claimed.issuperset(inputs)
-            if taken or self.add(implicit.as_implicit(constraint, side, free)):
+            if taken or self.add(as_implicit(constraint, side, free)):
                 # What the definition leaves undone still needs rows, so the constraint is soft.
                 self.roles[constraint] = "soft"
                 if offer is not None and self.policy.one_way:
@@ -250,7 +249,7 @@ class _Classifier:
 
     def run(self) -> list[Definition]:
         policy = self.policy
-        candidates = implicit.ranked(self.roles) if policy.implicit else []
+        candidates = ranked(self.roles) if policy.implicit else []
         # A hint that only shifts another variable works as well the other way round.
         computed = {
             var
@@ -258,17 +257,13 @@ class _Classifier:
             if offer.constraint.name != "int_lin_eq" or len(offer.inputs) > 1
             for var in offer.outputs
         }
-        permutations = [c for c in candidates if c.name in implicit.PERMUTATIONS]
-        self.claim(permutations, lambda var: self.free(var) and var not in computed)
+        first = [c for c in candidates if CLAIMS[c.name].turn == "first"]
+        self.claim(first, lambda var: self.free(var) and var not in computed)
         for offer in self.hints:
             self.take(offer, _Reason.HINT)
         if policy.implicit_first:
             self.claim(
-                (
-                    c
-                    for c in candidates
-                    if c.name not in implicit.PERMUTATIONS and self.claims_early(c)
-                ),
+                (c for c in candidates if self.claims_early(c)),
                 lambda var: self.free(var) and var is not self.model.objective,
             )
         for round_number in range(_ROUNDS):
@@ -277,7 +272,7 @@ class _Classifier:
             order = self.sort()
             if len(self.undone) == cuts:
                 break
-        self.claim((c for c in candidates if c.name != "vcbls_inverse"), self.free)
+        self.claim((c for c in candidates if c.name not in CHANNELS), self.free)
         order = self.sort() if policy.decoders else order
         for constraint, covers in self.derived:
             if (role := self.roles.pop(constraint)) != "soft":
@@ -291,7 +286,7 @@ class _Classifier:
     def claims_early(self, constraint: Constraint) -> bool:
         """A sum is claimed ahead of definitions only if it shares a total among plain variables."""
         if constraint.name != "int_lin_eq":
-            return True
+            return CLAIMS[constraint.name].turn == "early"
         coefs, variables, _ = constraint.args
         return (
             len(set(coefs)) == 1
@@ -299,37 +294,12 @@ class _Classifier:
             and not any(x in self.functions for x in variables)
         )
 
-    def mark_implied(self, definitions: list[Definition]) -> dict[Var, int]:
-        """Finds the soft constraints that follow from implicit ones, and the permutations."""
-        permutation_of: dict[Var, int] = {}
-        circuits = set()
-        for number, found in enumerate(self.implicit):
-            if found.keeps != "sum" and found.most == 1 and all(c[2] <= 1 for c in found.counts):
-                permutation_of.update(dict.fromkeys(variables_in(found.terms), number))
-            if found.keeps in ("circuit", "subcircuit"):
-                circuits.add((found.constraint.name, found.terms, found.first))
-        for number, definition in enumerate(definitions, len(self.implicit)):
-            if definition.constraint.name == "vcbls_inverse":
-                # The rows of the inverse cover the states in which this is not so.
-                f, g, f_first, g_first = oriented(definition)
-                permutation_of.update(dict.fromkeys(definition.outputs, number))
-                for name in ("vcbls_circuit", "vcbls_subcircuit"):
-                    if f_first == g_first and (name, f, f_first) in circuits:
-                        circuits.add((name, g, g_first))
-        for constraint, role in self.roles.items():
-            name = constraint.name
-            if role == "soft" and (
-                always_distinct(constraint.args[0], permutation_of)
-                if name == "vcbls_all_different"
-                else name.endswith("circuit") and (name, *constraint.args) in circuits
-            ):
-                self.roles[constraint] = "implied"
-        return permutation_of
-
-
-def _solved(equation: Constraint, var: Var) -> Offer:
-    others = tuple(other for other in variables_in(implicit.scope(equation)) if other is not var)
-    return Offer(equation, (var,), others)
+    def mark_implied(self, kept: Kept) -> None:
+        """Finds the soft constraints that follow from implicit ones."""
+        for name, constraints in self.named.items():
+            implied = PREDICATES[name].implied
+            if implied and (soft := [c for c in constraints if self.roles[c] == "soft"]):
+                self.roles.update(dict.fromkeys(implied(soft, kept), "implied"))
 
 
 @collector_paused()
@@ -337,7 +307,8 @@ def classify(model: Model, policy: Policy = Policy()) -> Classification:  # noqa
     """Classifies the constraints of a simplified model."""
     classifier = _Classifier(model, policy)
     definitions = classifier.run()
-    permutation_of = classifier.mark_implied(definitions)
+    kept = kept_by(classifier.implicit, definitions)
+    classifier.mark_implied(kept)
     number = defaultdict(lambda: -1, {c: k for k, c in enumerate(model.constraints)})
     signature = (
         policy.graded,
@@ -354,6 +325,6 @@ def classify(model: Model, policy: Policy = Policy()) -> Classification:  # noqa
         classifier.implicit,
         list(filter(classifier.free, model.variables)),
         classifier.roles,
-        permutation_of,
+        kept.permutation_of,
         hash(signature),
     )

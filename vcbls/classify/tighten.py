@@ -9,18 +9,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 
-from vcbls.classify.classification import (
-    Bound,
-    Definition,
-    Kind,
-    Policy,
-    domain_of,
-    is_binary,
-    variables_in,
-)
-from vcbls.classify.images import image
+from vcbls.classify.classification import Policy
+from vcbls.classify.offers import image
+from vcbls.constraints.catalogue import PREDICATES
+from vcbls.constraints.roles import Bound, Definition, Kind
 from vcbls.model.domain import Domain
 from vcbls.model.model import Constraint, Model, Term, Var
+from vcbls.model.terms import domain_of, is_binary, variables_in
 
 _LIFTED_BOUNDS = 3  # with fewer, a variable is as easy to move as the input that would replace it
 
@@ -72,9 +67,9 @@ class _Analysis:
             if constraint.name in ("int_lin_le", "bool_clause"):
                 for move in _threats(constraint):
                     self.bounds[move].append(Bound(constraint))
-            elif constraint.name == "vcbls_cumulative":
-                self.bar(variables_in(constraint.args[:3]))
-                self.barred.add((constraint.args[3], -1))
+            elif (place := PREDICATES[constraint.name].capacity) is not None:
+                self.bar(variables_in(constraint.args[:place] + constraint.args[place + 1 :]))
+                self.barred.add((constraint.args[place], -1))
             else:
                 self.bar(variables_in(constraint.args))
         for definition in reversed(order):

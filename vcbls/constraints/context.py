@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
-from vcbls.classify import Classification
-from vcbls.classify.classification import domain_of
 from vcbls.graph.building.logic import FALSE, TRUE, Formula, Gate, Logic, Test, at_least, negation
 from vcbls.graph.building.nodes import INPUT, LINEAR, Expr, Node, Nodes, Terms, weighted
 from vcbls.model.domain import INF, Domain
 from vcbls.model.model import Constraint, Model, Term, Var
+from vcbls.model.terms import domain_of
 
 Source: TypeAlias = Constraint | Var
 Encoder: TypeAlias = Callable[[Mapping[Var, int]], int | None]
@@ -28,10 +27,10 @@ class Meaning(NamedTuple):
 
 
 class Context:
-    def __init__(self, model: Model, classification: Classification) -> None:
-        self.classification = classification
+    def __init__(self, model: Model, graded: bool, permutation_of: dict[Var, int]) -> None:
+        self.permutation_of = permutation_of  # variables with the same number always differ
         self.nodes = Nodes()
-        self.logic = Logic(self.nodes, classification.policy.graded)
+        self.logic = Logic(self.nodes, graded)
         # [variables] each. A Boolean with a formula gets a value only when something needs it.
         self.values: list[Expr | None] = [None] * len(model.variables)
         self.formulas: list[Formula | None] = [None] * len(model.variables)
@@ -58,6 +57,10 @@ class Context:
         if formula is None:
             formula = self.formulas[term.index] = self.logic.test(self.value(term), _TRUE_VALUES)
         return formula
+
+    def clause(self, positive: Iterable[Term], negative: Iterable[Term]) -> Formula:
+        literals = [*map(self.formula, positive), *(negation(self.formula(x)) for x in negative)]
+        return self.logic.any_of(literals)
 
     def sum(self, coefs: Iterable[int], terms: Iterable[Term], const: int = 0) -> Expr:
         return weighted(zip(coefs, map(self.value, terms), strict=True), const)

@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Mapping
 from functools import partial
 
-from vcbls.classify import Implicit
 from vcbls.constraints.context import Context
+from vcbls.constraints.roles import Implicit
 from vcbls.graph.graph import HOLES_SPAN, Group, Keeps
 from vcbls.model.domain import INF, Domain
 from vcbls.model.model import Model, Term, Var
@@ -40,9 +40,10 @@ def _rank(var: Var, ranks: dict[int, int], values: Mapping[Var, int]) -> int | N
 
 
 class Inputs:
-    def __init__(self, cx: Context, radius: int, narrow_all: bool) -> None:
+    def __init__(self, cx: Context, keep: frozenset[Var], radius: int, narrow_all: bool) -> None:
         """Unbounded domains are cut to `radius`; so are huge ones, with `narrow_all`."""
         self.cx = cx
+        self.keep = keep  # these must be inputs with their own values
         self.radius = radius
         self.narrow_all = narrow_all
         self.input_of: dict[Var, int] = {}
@@ -60,7 +61,7 @@ class Inputs:
             domain &= Domain.range(centre - self.radius, centre + self.radius)
             cx.exact &= domain == term.domain
         sparse = domain.has_holes and domain.hi - domain.lo >= HOLES_SPAN
-        if sparse and domain.size <= HOLES_SPAN and term not in cx.classification.policy.keep:
+        if sparse and domain.size <= HOLES_SPAN and term not in self.keep:
             ranks = {value: rank for rank, value in enumerate(domain)}
             cx.encoders[number] = partial(_rank, term, ranks)
             rank = cx.nodes.input(Domain.range(0, len(ranks) - 1))

@@ -7,10 +7,11 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from math import isqrt
 
-from vcbls.classify import Classification, Definition
-from vcbls.classify.classification import variables_in
-from vcbls.classify.images import image
-from vcbls.constraints.context import Context, Source
+from vcbls.classify import Classification
+from vcbls.classify.offers import image
+from vcbls.constraints.catalogue import PREDICATES
+from vcbls.constraints.context import Context, Meaning, Source
+from vcbls.constraints.roles import Definition
 from vcbls.errors import VcblsError
 from vcbls.graph.building.draft import Draft
 from vcbls.graph.building.histograms import merge_counts, merge_tests
@@ -20,10 +21,11 @@ from vcbls.graph.building.pack import pack
 from vcbls.graph.building.rewrite import fuse, inline, tabulate
 from vcbls.graph.evaluate import evaluate
 from vcbls.graph.graph import Graph
+from vcbls.lowering import piecewise
 from vcbls.lowering.inputs import HUGE, Inputs, guessed_radius, needs_guess
-from vcbls.lowering.meanings import meaning_of, meaning_of_definition
 from vcbls.model.domain import INF, Domain
 from vcbls.model.model import Constraint, Model, Term, Var
+from vcbls.model.terms import variables_in
 from vcbls.presolve.simplified import collector_paused
 
 _BLOWN_UP = 1 << 22  # a defined variable that may stray this far out of its domain is clamped
@@ -35,8 +37,8 @@ class _Lowering:
     ) -> None:
         self.model = model
         self.classification = classification
-        self.cx = Context(model, classification)
-        self.inputs = Inputs(self.cx, radius, narrow_all)
+        self.cx = Context(model, classification.policy.graded, classification.permutation_of)
+        self.inputs = Inputs(self.cx, classification.policy.keep, radius, narrow_all)
         self.sense = -1 if model.sense == "maximize" else 1
         self.objective = -1  # its node
         self.at: Source | None = None  # what is being lowered, to name in a refusal
@@ -68,7 +70,7 @@ class _Lowering:
                 coefs, xs, c = constraint.args
                 if cx.exclude(cx.sum(coefs, xs), c, constraint):
                     continue
-            conditions, results = meaning_of(cx, constraint)
+            conditions, results = _meaning_of(cx, constraint)
             for condition in conditions:
                 cx.require(condition, constraint)
             for term, result in results:
@@ -82,7 +84,7 @@ class _Lowering:
         cx, constraint = self.cx, definition.constraint
         self.at = definition.outputs[0]
         inputs_before = len(cx.nodes.domains)
-        conditions, results = meaning_of_definition(cx, definition)
+        conditions, results = _meaning_of_definition(cx, definition)
         if len(cx.nodes.domains) > inputs_before:
             self.inputs.adopt_since(inputs_before)
         for condition in conditions:
@@ -145,6 +147,21 @@ class _Lowering:
             f"arithmetic on the variable {culprit.name} may pass 64 bits; give it or the variables "
             "that it depends on smaller domains"
         )
+
+
+def _meaning_of(cx: Context, constraint: Constraint) -> Meaning:
+    lower = PREDICATES[constraint.name].lower
+    assert lower is not None, f"{constraint.name} is not in presolve's normal form"
+    return lower(cx, *constraint.args)
+
+
+def _meaning_of_definition(cx: Context, definition: Definition) -> Meaning:
+    if definition.bounds:
+        return piecewise.tightest(cx, definition)
+    if definition.cases:
+        return piecewise.by_cases(cx, definition)
+    solve = PREDICATES[definition.constraint.name].solve
+    return _meaning_of(cx, definition.constraint) if solve is None else solve(cx, definition)
 
 
 def _lifted(classification: Classification) -> list[Var]:

@@ -6,21 +6,21 @@ from collections import defaultdict
 from collections.abc import Mapping
 from functools import partial
 
-from vcbls.classify import Definition
-from vcbls.classify.classification import Bound, Case, is_binary
+from vcbls.constraints.builtins.linear import floor_divide, isolate
 from vcbls.constraints.context import Context, Meaning
+from vcbls.constraints.roles import Bound, Case, Definition
 from vcbls.graph.building.logic import Formula, at_least, negation
 from vcbls.graph.building.nodes import Expr, total, weighted
 from vcbls.graph.graph import WIDE_LIMIT
-from vcbls.lowering.linear import floor_divide, isolate, literals
 from vcbls.model.domain import Domain
 from vcbls.model.model import Constraint, Var
+from vcbls.model.terms import is_binary
 
 
 def _without(cx: Context, constraint: Constraint, var: Var) -> Formula:
     """The other literals of a clause."""
     sides = (tuple(x for x in side if x is not var) for side in constraint.args)
-    return cx.logic.any_of(literals(cx, *sides))
+    return cx.clause(*sides)
 
 
 def _room(cx: Context, var: Var, bound: Bound) -> tuple[int, Expr]:

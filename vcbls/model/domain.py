@@ -65,6 +65,12 @@ class Domain:
         ends = (min(max(value, lo), hi) for lo, hi in self.intervals)
         return min(ends, key=lambda end: abs(end - value))
 
+    def mapped(self, sign: int, shift: int) -> Domain:
+        """The values of `sign * x + shift`, for a sign of 1 or -1."""
+        if sign > 0:
+            return Domain(tuple((lo + shift, hi + shift) for lo, hi in self.intervals))
+        return Domain(tuple((shift - hi, shift - lo) for lo, hi in reversed(self.intervals)))
+
     def __contains__(self, value: int) -> bool:
         if not self.lo <= value <= self.hi:
             return False

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Literal
 
 from vcbls.check import Checker
 from vcbls.model.model import Constraint, Model
+from vcbls.propagation.space import Space
 from vcbls.propagation.store import Call, Cell, Propagator, Store
 
 
@@ -26,6 +27,24 @@ class Native(Propagator):
         self.args = args
         self.flag = flag
         self.cells = list(dict.fromkeys(self._cells()))
+
+    @classmethod
+    def builder(cls, name: str, types: Sequence[str]) -> Callable[..., Native]:
+        """Builds it from a space and arguments of these types, and then a Boolean if reified."""
+        signature = "".join(
+            "c" if not type_.startswith("var") else "V" if type_.endswith("[]") else "v"
+            for type_ in types
+        )
+
+        def build(space: Space, *args: Any) -> Native:
+            converted = [
+                space.cells(arg) if letter == "V" else space.cell[arg] if letter == "v" else arg
+                for letter, arg in zip(signature, args, strict=False)
+            ]
+            flag = args[-1] if len(args) > len(signature) else 1
+            return cls(name, signature, converted, space.cell[flag])
+
+        return build
 
     def _cells(self) -> Iterator[Cell]:
         for letter, arg in zip(self.signature, self.args, strict=True):

@@ -17,6 +17,8 @@ from vcbls.model.domain import INF, Domain
 MAX_NODES = 4_000_000
 MAX_ENTRIES = 60_000_000
 """The limit on the arguments of all nodes and the entries of all tables, together."""
+TABLE_SPACE = 1 << 18
+"""The most tuples for which a relation is spread out into a table."""
 FAN_IN = 8  # a MAX reads every argument when one changes, so a long one becomes a tree
 
 # Operators that exist only until the graph is packed. The one argument of a BIN is its HUB,

@@ -2,11 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
+from vcbls.constraints.builtins.linear import EQ, Vars, emit_fixed, linear
+from vcbls.constraints.context import Context, Meaning
+from vcbls.constraints.predicate import Named, Predicate, result_at
+from vcbls.constraints.roles import Definition, Derived
+from vcbls.graph.building.logic import Formula, exactly, negation
+from vcbls.graph.building.nodes import total
 from vcbls.model.domain import Domain
-from vcbls.presolve.linear import EQ, emit_fixed, linear
+from vcbls.model.model import Term
+from vcbls.model.terms import is_binary, variables_in
+from vcbls.propagation.space import Space
 from vcbls.propagation.store import Call, Cell, Propagator, Store, Unsatisfiable
+
+# Propagation
 
 
 class Clause(Propagator):
@@ -163,3 +173,96 @@ class Member(Propagator):
         if self.flag.lo == self.flag.hi:  # the work cap came before it could become a domain
             return (("vcbls_among", (self.flag.lo, (self.cell.term,), self.allowed)),)
         return (("set_in_reif", (self.cell.term, self.allowed, self.flag.term)),)
+
+
+def _clause(space: Space, pos: Sequence[Term], neg: Sequence[Term], b: Term = 1) -> Propagator:
+    return Clause(space.cells(pos), space.cells(neg), space.cell[b])
+
+
+def _conjunction(space: Space, xs: Sequence[Term], b: Term = 1) -> Propagator:
+    return Clause((), space.cells(xs), space.cell[b], sign=0)
+
+
+def _member(space: Space, x: Term, allowed: Domain, b: Term = 1) -> Propagator:
+    return Member(space.cell[x], allowed, space.cell[b])
+
+
+# Classification
+
+
+def _exactly_ones(named: Named) -> Iterator[Derived]:
+    """At most one and at least one of the same Booleans."""
+    limits = {
+        frozenset(c.args[1]): c
+        for c in named["int_lin_le"]
+        if c.args[2] == 1 and set(c.args[0]) == {1} and all(map(is_binary, c.args[1]))
+    }
+    for clause in named["bool_clause"] if limits else ():
+        if not clause.args[1] and (limit := limits.pop(frozenset(clause.args[0]), None)):
+            yield Derived.of("int_lin_eq", limit.args, limit, [limit, clause])
+
+
+# Lowering
+
+
+def _lower_member(cx: Context, x: Term, values: Domain) -> Meaning:
+    return Meaning([cx.within(x, values, ordered=False)])
+
+
+def _lower_clause(cx: Context, positive: Vars, negative: Vars) -> Meaning:
+    return Meaning([cx.clause(positive, negative)])
+
+
+def _lower_conjunction(cx: Context, xs: Vars, flag: Term) -> Meaning:
+    return Meaning(results=[(flag, cx.logic.all_of(map(cx.formula, xs)))])
+
+
+def _odd(cx: Context, xs: tuple[Term, ...]) -> Formula:
+    count = cx.nodes.compact(total([cx.logic.truth(cx.formula(x)) for x in xs]))
+    if len(variables_in(xs)) == 2:
+        return cx.logic.test(count, Domain.of((1, 3)), ordered=False)
+    parity = cx.nodes.lookup(count, [k % 2 for k in range(len(xs) + 1)])
+    return cx.logic.test(parity, exactly(1))
+
+
+def _lower_parity(cx: Context, xs: tuple[Term, ...]) -> Meaning:
+    return Meaning([_odd(cx, xs)])
+
+
+def _solve_parity(cx: Context, definition: Definition) -> Meaning:
+    (var,) = definition.outputs
+    others = tuple(x for x in definition.constraint.args[0] if x is not var)
+    return Meaning(results=[(var, negation(_odd(cx, others)))])
+
+
+_GATE = "var bool, var bool, var bool"
+
+PREDICATES = (
+    Predicate(
+        "bool_clause",
+        "var bool[], var bool[]",
+        _clause,
+        _lower_clause,
+        reifiable=True,
+        recognise=_exactly_ones,
+    ),
+    Predicate(
+        "array_bool_and",
+        "var bool[], var bool",
+        _conjunction,
+        _lower_conjunction,
+        functions=result_at(-1),
+    ),
+    Predicate(
+        "array_bool_xor",
+        "var bool[]",
+        lambda space, xs: Parity(space.cells(xs)),
+        _lower_parity,
+        solve=_solve_parity,
+    ),
+    Predicate("array_bool_or", "var bool[], var bool", lambda s, xs, b=1: _clause(s, xs, (), b)),
+    Predicate("bool_and", _GATE, lambda space, x, y, b=1: _conjunction(space, (x, y), b)),
+    Predicate("bool_or", _GATE, lambda space, x, y, b=1: _clause(space, (x, y), (), b)),
+    # Only a constant set reaches the propagator.
+    Predicate("set_in", "var int, var set", _member, _lower_member, reifiable=True),
+)

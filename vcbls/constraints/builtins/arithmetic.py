@@ -1,20 +1,30 @@
-"""Products, quotients, remainders, powers, absolute values and extremes."""
+"""Products, quotients, remainders, powers and absolute values."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
 
-from vcbls.presolve.linear import EQ, emit_equal, emit_fixed, linear
+from vcbls.constraints.builtins.linear import EQ, emit_fixed, linear
+from vcbls.constraints.context import Context, Meaning
+from vcbls.constraints.predicate import Builder, Predicate, result_at
+from vcbls.constraints.roles import Definition
+from vcbls.graph.building.logic import Formula, at_least, exactly, negation
+from vcbls.graph.building.nodes import Expr
+from vcbls.graph.evaluate import divide, power
+from vcbls.graph.graph import NARROW_LIMIT, WIDE_LIMIT, Op
+from vcbls.model.domain import UNBOUNDED, Domain
+from vcbls.model.model import Term, Var
+from vcbls.model.terms import domain_of, is_binary
 from vcbls.propagation.store import FAR, Call, Cell, Propagator, Store, Unsatisfiable
+
+_TABULATED = 1 << 10  # a function of fewer values than this becomes a table
+_LARGEST_POWER = WIDE_LIMIT >> 2
+
+# Propagation
 
 
 def _magnitude(cell: Cell) -> int:
     return max(-cell.lo, cell.hi)
-
-
-def _quotient(x: int, y: int) -> int:
-    """Division that truncates towards zero."""
-    return x // y if (x < 0) == (y < 0) else -(-x // y)
 
 
 def _divisors(cell: Cell) -> list[int]:
@@ -105,12 +115,12 @@ class Quotient(_Binary):
     def apply(self, x: int, y: int) -> int:
         if not y:
             raise Unsatisfiable
-        return _quotient(x, y)
+        return divide(x, y)
 
     def narrow(self, store: Store) -> None:
         x, y, z = self.x, self.y, self.z
         store.remove(y, 0)
-        corners = [_quotient(top, bottom) for top in (x.lo, x.hi) for bottom in _divisors(y)]
+        corners = [divide(top, bottom) for top in (x.lo, x.hi) for bottom in _divisors(y)]
         store.within(z, min(corners), max(corners))
         products = (y.lo * z.lo, y.lo * z.hi, y.hi * z.lo, y.hi * z.hi)
         least, most, remainder = min(products), max(products), _magnitude(y) - 1
@@ -129,7 +139,7 @@ class Remainder(_Binary):
     def apply(self, x: int, y: int) -> int:
         if not y:
             raise Unsatisfiable
-        return x - y * _quotient(x, y)
+        return x - y * divide(x, y)
 
     def narrow(self, store: Store) -> None:
         x, y, z = self.x, self.y, self.z
@@ -196,57 +206,126 @@ class Absolute(Propagator):
         return (("int_abs", (x.term, y.term)),)
 
 
-class Extreme(Propagator):
-    """`result` is the greatest of the cells, or the least."""
+def _built(kind: Callable[..., Propagator]) -> Builder:
+    return lambda space, *terms: kind(*space.cells(terms))
 
-    __slots__ = ("cells", "greatest", "result")
 
-    def __init__(self, result: Cell, cells: Sequence[Cell], greatest: bool) -> None:
-        super().__init__(costly=len(cells) > 8)
-        self.result = result
-        self.cells = tuple(dict.fromkeys(cells))
-        self.greatest = greatest
+# Classification
 
-    def watch(self) -> bool:
-        self.watch_bounds((self.result, *self.cells))
-        return True
 
-    def _candidates(self) -> list[Cell]:
-        """The cells that can reach the result; the others cannot pass it either."""
-        if self.greatest:
-            cells = [cell for cell in self.cells if cell.hi >= self.result.lo]
-        else:
-            cells = [cell for cell in self.cells if cell.lo <= self.result.hi]
-        if not cells:
-            raise Unsatisfiable
-        return cells
+def _product_image(definition: Definition, _: Var) -> Domain:
+    x, y = map(domain_of, definition.constraint.args[:2])
+    if not (x.bounded and y.bounded):
+        return UNBOUNDED
+    corners = [a * b for a in (x.lo, x.hi) for b in (y.lo, y.hi)]
+    return Domain.range(min(corners), max(corners))
 
-    def propagate(self, store: Store) -> bool:
-        result, cells = self.result, self._candidates()
-        store.work += 8 + 2 * len(self.cells)
-        pick = max if self.greatest else min
-        store.within(result, pick([c.lo for c in cells]), pick([c.hi for c in cells]))
-        if len(cells) == 1:
-            store.within(cells[0], result.lo, result.hi)
-        elif self.greatest:
-            for cell in cells:
-                if cell.hi > result.hi:
-                    store.at_most(cell, result.hi)
-        else:
-            for cell in cells:
-                if cell.lo < result.lo:
-                    store.at_least(cell, result.lo)
-        return False
 
-    def emit(self) -> Iterable[Call]:
-        cells = self._candidates()
-        if self.greatest:
-            best = max(cells, key=lambda cell: (cell.lo, cell.hi))
-            cells = [cell for cell in cells if cell is best or cell.hi > best.lo]
-        else:
-            best = min(cells, key=lambda cell: (cell.hi, cell.lo))
-            cells = [cell for cell in cells if cell is best or cell.lo < best.hi]
-        if len(cells) == 1:
-            return emit_equal(self.result, best)
-        name = "array_int_maximum" if self.greatest else "array_int_minimum"
-        return ((name, (self.result.term, tuple(cell.term for cell in cells))),)
+def _absolute_image(definition: Definition, _: Var) -> Domain:
+    x = domain_of(definition.constraint.args[0])
+    return (x | x.mapped(-1, 0)) & at_least(0)
+
+
+# Lowering
+
+
+def _reach(cx: Context, expr: Expr) -> int:
+    return max(map(abs, cx.nodes.bounds(expr)))
+
+
+def _tabulated(cx: Context, x: Term, function: Callable[[int], int]) -> Expr | None:
+    lo, hi = cx.hull([x])
+    if hi - lo >= _TABULATED:
+        return None
+    return cx.nodes.lookup(cx.value(x).shifted(-lo), [function(v) for v in range(lo, hi + 1)])
+
+
+def _nonzero(cx: Context, term: Term) -> Formula:
+    return negation(cx.within(term, exactly(0)))
+
+
+def _lower_times(cx: Context, x: Term, y: Term, z: Term) -> Meaning:
+    if is_binary(x) and is_binary(y) and is_binary(z):
+        return Meaning(results=[(z, cx.logic.all_of((cx.formula(x), cx.formula(y))))])
+    left, right = cx.value(x), cx.value(y)
+    if _reach(cx, left) * _reach(cx, right) > NARROW_LIMIT:
+        left, right = cx.clamped(x), cx.clamped(y)
+    return Meaning(results=[(z, cx.nodes.product(left, right))])
+
+
+def _divided(cx: Context, x: Expr, y: Expr) -> Expr:
+    lo, hi = cx.nodes.bounds(y)
+    divisors = {lo, hi} | {d for d in (-1, 0, 1) if lo <= d <= hi}
+    corners = [divide(a, b) for a in cx.nodes.bounds(x) for b in divisors]
+    return cx.nodes.apply(Op.DIVIDE, x, [y], min(corners), max(corners))
+
+
+def _lower_div(cx: Context, x: Term, y: Term, z: Term) -> Meaning:
+    return Meaning([_nonzero(cx, y)], [(z, _divided(cx, cx.value(x), cx.value(y)))])
+
+
+def _lower_mod(cx: Context, x: Term, y: Term, z: Term) -> Meaning:
+    value = _tabulated(cx, x, lambda v: v - y * divide(v, y)) if isinstance(y, int) else None
+    if value is None:
+        dividend, divisor = cx.value(x), cx.value(y)
+        whole = cx.nodes.product(_divided(cx, dividend, divisor), divisor)
+        lo, hi = cx.nodes.bounds(dividend)
+        largest = max(_reach(cx, divisor) - 1, 0)
+        value = cx.nodes.shaped(
+            dividend.minus(whole), max(min(lo, 0), -largest), min(max(hi, 0), largest)
+        )
+    return Meaning([_nonzero(cx, y)], [(z, value)])
+
+
+def _root(limit: int, exponent: int) -> int:
+    """The largest base whose power is at most `limit`."""
+    root = round(limit ** (1 / exponent)) if exponent > 1 else limit
+    while root**exponent > limit:
+        root -= 1
+    return int(root)
+
+
+def _lower_pow(cx: Context, x: Term, y: Term, z: Term) -> Meaning:
+    nodes, logic = cx.nodes, cx.logic
+    conditions = [logic.any_of((_nonzero(cx, x), cx.within(y, at_least(0))))]
+    base, exponent = cx.clamped(x), cx.clamped(y)
+    widest, highest = max(_reach(cx, base), 1), max(nodes.bounds(exponent)[1], 0)
+    wanted = max(-domain_of(z).lo, domain_of(z).hi, 1)
+    limit = power(widest, min(highest, 64))
+    if limit > max(min(wanted, _LARGEST_POWER), NARROW_LIMIT):
+        # The base is cut back to what the exponent allows, and a row objects if that changes it.
+        cx.exact &= wanted <= _LARGEST_POWER
+        limit = min(wanted, _LARGEST_POWER)
+        roots = [widest] + [min(_root(limit, k), widest) for k in range(1, 65)]
+        reach = nodes.lookup(exponent, roots)
+        conditions.append(logic.less_equal(nodes.shaped(base, fold=0), reach))
+        base = nodes.maximum((nodes.minimum((base, reach)), reach.scaled(-1)))
+    even = not exponent.terms and exponent.const % 2 == 0
+    lo = 0 if even or nodes.bounds(base)[0] >= 0 else -limit
+    return Meaning(conditions, [(z, nodes.apply(Op.POWER, base, [exponent], lo, limit))])
+
+
+def _lower_abs(cx: Context, x: Term, y: Term) -> Meaning:
+    return Meaning(results=[(y, cx.nodes.shaped(cx.value(x), fold=0))])
+
+
+_BINARY = "var int, var int, var int"
+_LAST = result_at(-1)
+
+PREDICATES = (
+    Predicate(
+        "int_times", _BINARY, _built(Times), _lower_times, functions=_LAST, image=_product_image
+    ),
+    Predicate("int_div", _BINARY, _built(Quotient), _lower_div, functions=_LAST),
+    Predicate("int_mod", _BINARY, _built(Remainder), _lower_mod, functions=_LAST),
+    Predicate("int_pow", _BINARY, _built(Power), _lower_pow, functions=_LAST),
+    Predicate("int_pow_fixed", "var int, int, var int", _built(Power)),
+    Predicate(
+        "int_abs",
+        "var int, var int",
+        _built(Absolute),
+        _lower_abs,
+        functions=_LAST,
+        image=_absolute_image,
+    ),
+)

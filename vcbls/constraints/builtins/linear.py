@@ -1,17 +1,35 @@
-"""Linear equations, disequations and inequalities, plain and reified."""
+"""Linear equations, disequations and inequalities, and the comparisons that are cases of them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from math import gcd
+from functools import partial
+from math import gcd, prod
+from random import Random
 
-from vcbls.model.domain import Domain
+from vcbls.constraints.context import Context, Meaning
+from vcbls.constraints.predicate import Claim, Predicate, same_length
+from vcbls.constraints.roles import Definition, Implicit
+from vcbls.graph import witnesses
+from vcbls.graph.building.logic import at_most, exactly, negation
+from vcbls.graph.building.nodes import Expr, weighted
+from vcbls.graph.graph import Op
+from vcbls.model.domain import INF, UNBOUNDED, Domain
+from vcbls.model.model import Constraint, Term, Var
+from vcbls.model.terms import Terms, domain_of, is_binary, is_negation
+from vcbls.propagation.space import Space
 from vcbls.propagation.store import SMALL, Call, Cell, Propagator, Store, Unsatisfiable
+
+Coefs = tuple[int, ...]
+Vars = tuple[Var, ...]
 
 EQ, NE, LE = "int_lin_eq", "int_lin_ne", "int_lin_le"
 _REIFIED = {relation: relation + "_reif" for relation in (EQ, NE, LE)}
 _UNITS = {(1, -1), (-1, 1), (1, 1), (-1, -1)}
 _LONG = 12  # terms from which a sum waits for the cheap propagators
+_LISTED = 4096  # the most combinations of a sum's terms that are listed to find its holes
+
+# Propagation
 
 
 def linear(
@@ -256,3 +274,140 @@ class _ValueTest(Linear):
         else:
             return False
         return True
+
+
+def _compare(relation: str, bound: int, space: Space, x: Term, y: Term, b: Term = 1) -> Propagator:
+    cell = space.cell
+    return linear(relation, (1, -1), (cell[x], cell[y]), bound, cell[b])
+
+
+def _sum(
+    relation: str, space: Space, coefs: Sequence[int], xs: Sequence[Term], bound: Term, b: Term = 1
+) -> Propagator:
+    if isinstance(bound, Var):
+        coefs, xs, bound = (*coefs, -1), (*xs, bound), 0
+    cell = space.cell
+    return linear(relation, coefs, [cell[x] for x in xs], bound, cell[b])
+
+
+# Classification
+
+
+def _image(definition: Definition, var: Var) -> Domain:
+    coefs, variables, total = definition.constraint.args
+    own = coefs[variables.index(var)]
+    others = [(-own * c, x.domain) for c, x in zip(coefs, variables, strict=True) if x is not var]
+    if abs(own) != 1 or not all(domain.bounded for _, domain in others):
+        return UNBOUNDED
+    if var.domain.has_holes:
+        if len(others) == 1 and abs(others[0][0]) == 1:
+            return others[0][1].mapped(others[0][0], own * total)
+        if len(others) <= 12 and prod(domain.size for _, domain in others) <= _LISTED:
+            sums = {own * total}
+            for coef, domain in others:
+                sums = {partial + coef * value for value in domain for partial in sums}
+            return Domain.of(sums)
+    lo = hi = own * total
+    for coef, domain in others:
+        lo += coef * (domain.lo if coef > 0 else domain.hi)
+        hi += coef * (domain.hi if coef > 0 else domain.lo)
+    return Domain.range(lo, hi)
+
+
+def _unit_sum(constraint: Constraint, variables: Terms) -> Implicit | None:
+    signs, _, total = constraint.args
+    domains = [domain_of(var) for var in variables]
+    if any(abs(sign) != 1 for sign in signs) or any(domain.has_holes for domain in domains):
+        return None
+    witness = witnesses.unit_sum(domains, signs, total, [None] * len(signs), Random(0))
+    if witness is None:
+        return None
+    return Implicit(constraint, "sum", variables, tuple(witness), signs=signs, total=total)
+
+
+# Lowering
+
+
+def _lower_eq(cx: Context, coefs: Coefs, xs: Vars, c: int) -> Meaning:
+    if len(xs) == 2 and _is_unit_logic(coefs, xs) and c == sum(coefs) // 2:
+        other = cx.formula(xs[1])
+        return Meaning([cx.agreement(xs[0], negation(other) if sum(coefs) else other)])
+    return Meaning([cx.logic.test(cx.sum(coefs, xs), exactly(c), ordered=False)])
+
+
+def _lower_ne(cx: Context, coefs: Coefs, xs: Vars, c: int) -> Meaning:
+    others = Domain(((-INF, c - 1), (c + 1, INF)))
+    return Meaning([cx.logic.test(cx.sum(coefs, xs), others, ordered=False)])
+
+
+def _lower_le(cx: Context, coefs: Coefs, xs: Vars, c: int) -> Meaning:
+    if _is_unit_logic(coefs, xs) and c == coefs.count(1) - 1:
+        signed = list(zip(coefs, xs, strict=True))
+        sides = ([x for k, x in signed if k == sign] for sign in (-1, 1))
+        return Meaning([cx.clause(*sides)])
+    return Meaning([cx.logic.test(cx.sum(coefs, xs), at_most(c))])
+
+
+def _is_unit_logic(coefs: Coefs, xs: Vars) -> bool:
+    return all(map(is_binary, xs)) and all(abs(coef) == 1 for coef in coefs)
+
+
+def isolate(cx: Context, var: Var, coefs: Coefs, xs: Vars, c: int) -> tuple[int, Expr]:
+    """The coefficient of `var`, and c minus the other terms."""
+    rest = [(-coef, cx.value(x)) for coef, x in zip(coefs, xs, strict=True) if x is not var]
+    return coefs[xs.index(var)], weighted(rest, c)
+
+
+def floor_divide(cx: Context, dividend: Expr, divisor: int) -> Expr:
+    if divisor == 1:
+        return dividend
+    lo, hi = (end // divisor for end in cx.nodes.bounds(dividend))
+    natural = dividend.shifted(-lo * divisor)  # DIVIDE truncates, which floors only from 0 up
+    return cx.nodes.apply(Op.DIVIDE, natural, [Expr((), divisor)], 0, hi - lo).shifted(lo)
+
+
+def _solve(cx: Context, definition: Definition) -> Meaning:
+    (var,) = definition.outputs
+    coefs, xs, c = definition.constraint.args
+    if is_negation(coefs, xs, c):
+        return Meaning(results=[(var, negation(cx.formula(definition.inputs[0])))])
+    coef, rest = isolate(cx, var, coefs, xs, c)
+    rest = rest if coef > 0 else rest.scaled(-1)
+    if abs(coef) == 1:
+        return Meaning(results=[(var, rest)])
+    rest = cx.nodes.compact(rest)
+    value = floor_divide(cx, rest, abs(coef))
+    return Meaning([cx.logic.equal(value.scaled(abs(coef)), rest)], [(var, value)])
+
+
+_INTS, _BOOLS, _SUM = "var int, var int", "var bool, var bool", "int[], var int[], int"
+_PAIRED = same_length(0, 1)
+
+PREDICATES = (
+    Predicate(
+        EQ,
+        _SUM,
+        partial(_sum, EQ),
+        _lower_eq,
+        solve=_solve,
+        rule=_PAIRED,
+        reifiable=True,
+        image=_image,
+        claim=Claim(hardness=1, scopes=(1,), group=_unit_sum),
+    ),
+    Predicate(NE, _SUM, partial(_sum, NE), _lower_ne, rule=_PAIRED, reifiable=True),
+    Predicate(LE, _SUM, partial(_sum, LE), _lower_le, rule=_PAIRED, reifiable=True),
+    Predicate("int_eq", _INTS, partial(_compare, EQ, 0), reifiable=True),
+    Predicate("int_ne", _INTS, partial(_compare, NE, 0), reifiable=True),
+    Predicate("int_le", _INTS, partial(_compare, LE, 0), reifiable=True),
+    Predicate("int_lt", _INTS, partial(_compare, LE, -1), reifiable=True),
+    Predicate("int_plus", f"{_INTS}, var int", lambda s, *xs: _sum(EQ, s, (1, 1, -1), xs, 0)),
+    Predicate("bool_eq", _BOOLS, partial(_compare, EQ, 0), reifiable=True),
+    Predicate("bool_le", _BOOLS, partial(_compare, LE, 0), reifiable=True),
+    Predicate("bool_lt", _BOOLS, partial(_compare, LE, -1), reifiable=True),
+    Predicate("bool_not", _BOOLS, lambda s, *xs: _sum(EQ, s, (1, 1), xs, 1)),
+    Predicate("bool_xor", f"{_BOOLS}, var bool", partial(_compare, NE, 0)),
+    Predicate("bool2int", "var bool, var int", partial(_compare, EQ, 0)),
+    Predicate("bool_lin_eq", "int[], var bool[], var int", partial(_sum, EQ), rule=_PAIRED),
+    Predicate("bool_lin_le", "int[], var bool[], int", partial(_sum, LE), rule=_PAIRED),
+)
