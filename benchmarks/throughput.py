@@ -39,7 +39,7 @@ from vcbls.kernels.tabu.step import Event, Tabu
 from vcbls.kernels.wide import levels
 from vcbls.lowering import lower
 from vcbls.presolve import Unsatisfiable, simplify
-from vcbls.search.tabu.search import TabuSearch
+from vcbls.search.tabu.state import TabuSearch
 
 CSV_FORMAT = 1
 NODE_VISITS = 1_000_000  # bounds a sample: its batches times the graph's nodes
@@ -86,7 +86,7 @@ def searched_state(graph: Graph, seed: int) -> Ints:
     inputs = start(graph, np.random.default_rng(seed))
     search = TabuSearch(graph, inputs)
     if search.can_move:
-        search.compile(dense=False)
+        search.kernel.load()
         search.restart(inputs, seed)
         bound = None
         for _ in range(10):

@@ -50,17 +50,6 @@ def test_minizinc_starts_this_environments_vcbls(minizinc, write, tmp_path):
     assert "share is a float variable" in result.stderr
 
 
-def test_install_compiles_the_kernels_that_a_run_asks_for(tmp_path, monkeypatch):
-    from vcbls.engine.layout import SMALLEST_ARENA
-    from vcbls.search.portfolio import walker
-
-    compiled = []
-    monkeypatch.setattr(walker, "precompile", lambda *arguments: compiled.append(arguments))
-    assert main(["install", "--dir", str(tmp_path)]) == 0
-    for dtype in ("int32", "int64"):
-        assert (walker.walk, dtype, SMALLEST_ARENA, False, walker.WHOLE) in compiled
-
-
 def test_install_names_a_folder_that_it_cannot_write(write, capsys):
     assert main(["install", "--dir", str(write("", "a file") / "solvers")]) == 1
     assert capsys.readouterr().err.startswith("vcbls: cannot write")

@@ -28,7 +28,7 @@ def main(argv: list[str]) -> int:
     if shutil.which("minizinc") is None:
         print("`minizinc` is not on the PATH. It comes from https://www.minizinc.org")
     if not arguments.no_compile:
-        from vcbls.search.portfolio.walker import compile_usual_kernels  # imports JAX
+        from vcbls.search.installed import compile_usual_kernels  # imports JAX
 
         print("Compiling the search for this machine, which is done once ...", flush=True)
         compile_usual_kernels()

@@ -6,6 +6,7 @@ import numpy as np
 
 from vcbls.engine.groups import lay_groups
 from vcbls.engine.layout import Layout
+from vcbls.engine.programs import kernel_for
 from vcbls.engine.scoring import Moves
 from vcbls.engine.segments import lay_segments, segments, sweep_over
 from vcbls.graph.graph import Graph, Ints
@@ -13,7 +14,7 @@ from vcbls.kernels.arena.machine import LANES
 from vcbls.kernels.arena.records import NODES, RECORD
 from vcbls.kernels.moves.enumeration import Family
 from vcbls.kernels.moves.listing import BATCH_WORDS, SWEEP_WRITES, Listing, list_sweep
-from vcbls.xla.native import Arena, kernel_for
+from vcbls.xla.arena import Arena
 
 _TAPE = 1024 * BATCH_WORDS
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vcbls.engine.layout import Layout
+from vcbls.engine.programs import kernel_for
 from vcbls.errors import VcblsError
 from vcbls.graph.graph import Graph, Ints
 from vcbls.kernels.arena.machine import LANES
@@ -19,7 +20,7 @@ from vcbls.kernels.arena.records import (
     Node,
 )
 from vcbls.kernels.arena.tape import RESULT_ROWS, Tape, low_bits, score_tape
-from vcbls.xla.native import Arena, kernel_for
+from vcbls.xla.arena import Arena
 
 _TAPE = 1 << 19  # words for the batches of one call
 
@@ -51,7 +52,7 @@ class Scorer:
         layout.registers[Tape.BEGIN] = layout.reserve(self._capacity)
         layout.registers[Tape.WATCHED] = layout.reserve(1 + graph.nodes)
         self.arena = Arena(layout.image())
-        self._kernel = kernel_for(score_tape, self.arena, dense)
+        self._kernel = kernel_for(score_tape, self.arena, dense).load()
 
     @property
     def values(self) -> Ints:
@@ -79,7 +80,6 @@ class Scorer:
         """How long the kernel takes to score the moves as a search does, in floats."""
         total = 0.0
         for _ in self._tapes(moves, ()):
-            # Not processor time: that of XLA's own thread is booked late.
             began = time.perf_counter()
             self.arena.run(self._kernel)
             total += time.perf_counter() - began

@@ -12,7 +12,11 @@ def wants_gpu(device: Device) -> bool:
         return False
     import jax
 
-    if jax.default_backend() != "gpu":
+    try:
+        found = jax.default_backend()
+    except (RuntimeError, AssertionError):  # JAX_PLATFORMS names one that cannot be opened
+        found = None
+    if found != "gpu":
         raise VcblsError(
             "a GPU was asked for, but JAX finds none: install the extra vcbls[cuda] on a machine "
             "with an NVIDIA driver, or choose the device cpu"

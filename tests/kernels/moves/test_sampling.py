@@ -15,6 +15,7 @@ from tests.graph.oracles import satisfies_groups
 from tests.kernels.moves.groups import graph_over, grouped_cases
 from vcbls.engine.groups import kinds, lay_groups
 from vcbls.engine.layout import Layout
+from vcbls.engine.programs import kernel_for
 from vcbls.engine.scoring import Moves, Scorer
 from vcbls.flatzinc.domain import Domain
 from vcbls.graph.graph import Group, Keeps
@@ -24,7 +25,7 @@ from vcbls.kernels.arena.records import MOVES, PROGRAM_REGISTERS, SLOT, VALID, N
 from vcbls.kernels.moves.circuit import Tour
 from vcbls.kernels.moves.groups import Field, Input, Kind
 from vcbls.kernels.moves.sampling import sample
-from vcbls.xla.native import Arena, kernel_for
+from vcbls.xla.arena import Arena
 
 # The kernel cache knows only the package's source.
 SOURCE = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()

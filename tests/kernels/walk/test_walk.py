@@ -29,7 +29,6 @@ def check_walks(graph, seed, inputs=None):
         return start(graph, generator) if inputs is None else inputs
 
     walker = Walker(graph, state(), "sparse")
-    walker.compile()
     for _ in range(3):
         walker.restart(members.draw(rng), state(), None, seed)
         walker.run(0.002)

@@ -11,6 +11,7 @@ from vcbls.flatzinc import parse
 from vcbls.search.formulation import Formulation
 from vcbls.search.portfolio import members, preparation, walker
 from vcbls.search.portfolio.pool import SIZE, Pool, Result
+from vcbls.xla.kernel import Kernel
 
 
 @pytest.fixture
@@ -117,17 +118,17 @@ def test_a_chain_of_20000_definitions_is_searched(without_dives):
 
 
 def test_with_no_kernel_and_little_time_a_lean_one_serves(monkeypatch):
-    compiled = []
-    kernel_for = walker.kernel_for
-    monkeypatch.setattr(walker, "is_cached", lambda *args: args[-1] in compiled)
-    monkeypatch.setattr(
-        walker, "kernel_for", lambda *a: (compiled.append(a[-1]), kernel_for(*a))[1]
-    )
+    whole = {kernel.path for kernel in walker.usual_kernels()}
+    cached, load, loaded, handed_over = Kernel.cached, Kernel.load, set(), set()
+    monkeypatch.setattr(Kernel, "cached", lambda k: k.path not in whole and cached(k))
+    monkeypatch.setattr(Kernel, "load", lambda k: loaded.add(k.path) or load(k))
+    monkeypatch.setattr(Kernel, "compile_in_background", lambda k: handed_over.add(k.path))
     monkeypatch.setattr("vcbls.search.incumbent.Incumbent.compile_time_left", lambda _: 10)
     monkeypatch.setattr(preparation.Preparation, "_dive", lambda *_: None)
     found, _, _ = solve(permutations(5), implicit=False, deadline=time.monotonic() + 600)
     assert found
-    assert compiled and walker.WHOLE not in compiled
+    assert loaded and not loaded & whole
+    assert handed_over and handed_over <= whole
 
 
 def test_the_pool_keeps_the_best_and_one_result_of_a_lineage():

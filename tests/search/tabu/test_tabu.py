@@ -20,7 +20,7 @@ from vcbls.graph.graph import Keeps
 from vcbls.kernels.tabu.step import ROUNDS, TABU_UNTIL, Event, Measure, Phase, Tabu
 from vcbls.search.protocol import Options, Progress
 from vcbls.search.run import run
-from vcbls.search.tabu.search import PATIENCE, STRETCH, TabuSearch
+from vcbls.search.tabu.state import PATIENCE, STRETCH, TabuSearch
 
 ENOUGH = 1 << 30
 
@@ -32,7 +32,6 @@ def measure(graph, state):
 
 def started(graph, inputs, greedy=True):
     search = TabuSearch(graph, inputs)
-    search.compile(False)
     search.restart(inputs, 1, greedy)
     search.run(1, 1)
     return search

@@ -189,6 +189,17 @@ class Machine:
         return lax.convert_element_type(address, self._unsigned)
 
 
+Program: TypeAlias = Callable[..., None]
+"""A module-level function that traces its work on a `Machine`, given static arguments."""
+
+
+def run_program(arena: Array, program: Program, static: tuple[Any, ...]) -> Array:
+    """A program as a pure function of the arena."""
+    machine = Machine(arena)
+    program(machine, *static)
+    return machine.arena
+
+
 def real(value: Any) -> Array:
     return lax.convert_element_type(value, np.float32)
 

@@ -64,7 +64,7 @@ class Walk(IntEnum):
     DEPTH = auto()  # steps of the chain so far; -1 asks for the log to be undone
     CHAIN_CLOCK = auto()
     TALLY = auto()  # address of the group's record plus the kind, for this batch's statistics
-    LOG = auto()  # address of [changes, 2]: an input, and by how much it changed
+    LOG = auto()  # address of [changes, 2]: an input, and the change that undoes its move
     LOG_END = auto()
     UNSAVED = auto()  # address of [inputs]: those that changed since the last save
     UNSAVED_END = auto()
@@ -157,7 +157,7 @@ def _undo(batch: Batch) -> None:
 
     def one(entry: Array) -> None:
         node, change = m.record(entry, 2)
-        batch.push(node, jnp.full(LANES, -change))
+        batch.push(node, jnp.full(LANES, change))
 
     m.each(m[Walk.LOG], m[Walk.LOG_END], one, 2)
 
@@ -286,7 +286,7 @@ def _make(batch: Batch, lane: Array) -> None:
     def note(node: Array, change: Array) -> None:
         end, unsaved = m[Walk.LOG_END], m[Walk.UNSAVED_END]
         m[end] = node
-        m[end + 1] = change
+        m[end + 1] = -change
         m[Walk.LOG_END] = end + 2 * m.word(logging)
         m[unsaved] = node
         m[Walk.UNSAVED_END] = unsaved + 1 - m[node + Mark.UNSAVED]

@@ -11,7 +11,8 @@ from vcbls.flatzinc.model import Value, Var
 from vcbls.graph.graph import Ints
 from vcbls.graph.starts import start
 from vcbls.kernels.arena.records import Register
-from vcbls.kernels.walk.step import Walk
+from vcbls.kernels.walk.step import WHOLE, Walk
+from vcbls.search.compiling import AMPLE_SECONDS
 from vcbls.search.formulation import Formulation, by_variable
 from vcbls.search.portfolio import members
 from vcbls.search.portfolio.members import Member
@@ -22,7 +23,6 @@ from vcbls.search.portfolio.walker import WORK_SECONDS, Walker
 _SLICE = 0.012  # seconds in one call of the kernel
 _CROSSING = 0.25  # share of the starts from a solution that mix it with another
 _FEWEST_STEPS = 1000  # where steps are slow, the weights still need that many to tell
-_RECOMPILE_SECONDS = 120
 _ARENA_BYTES = 1 << 29  # for the arenas that a worker keeps
 
 
@@ -42,9 +42,9 @@ class Worker:
             plan = self.incumbent.options.plan
             walker = self._walkers[formulation] = Walker(formulation.graph, inputs, plan)
             # What the dense plan gains pays for another kernel only in a long run.
-            short = self.incumbent.compile_time_left() < _RECOMPILE_SECONDS
-            if plan == "auto" and short and not walker.cached():
-                walker.dense = False
+            short = self.incumbent.compile_time_left() < AMPLE_SECONDS
+            if plan == "auto" and short and walker.dense and not walker.kernel.cached():
+                walker.make_sparse()
         self._walkers.move_to_end(formulation)
         walker = self._walkers[formulation]
         while len(self._walkers) > max(_ARENA_BYTES // walker.arena.words.nbytes, 1):
@@ -65,8 +65,7 @@ class Worker:
         if not self._ready(walker):
             member, formulation = self.preparation.formulation(Member())
             walker = self.walker(formulation)
-            if not self._ready(walker):  # the cache cannot be written
-                walker.compile()
+            self._ready(walker)
         inputs = self._start(member, formulation, parent)
         if parent and not parent.violated and self.rng.random() < _CROSSING:
             inputs, parent = self._cross(formulation, inputs), None
@@ -87,13 +86,12 @@ class Worker:
 
     def _ready(self, walker: Walker) -> bool:
         """Loads the walker's kernel. One is compiled in mid-run only with time to profit by it."""
-        if walker.kernel is None:
-            short = self.incumbent.compile_time_left() < _RECOMPILE_SECONDS
-            if short and not walker.cached():
+        if self.incumbent.compile_time_left() < AMPLE_SECONDS and not walker.kernel.cached():
+            if walker.repertoire == WHOLE:
+                walker.kernel.compile_in_background()
                 walker.make_lean()
-                if not walker.cached():
-                    return False
-            walker.compile()
+            return walker.kernel.cached()
+        walker.kernel.load()
         return True
 
     def _choose(self) -> tuple[Member, Result | None]:

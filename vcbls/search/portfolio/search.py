@@ -5,6 +5,7 @@ from __future__ import annotations
 import random
 import threading
 import time
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from vcbls.classify import Policy
@@ -36,18 +37,23 @@ def search(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None
     if incumbent.over():
         return
     with timed(progress, "compiling", "jit_time"):
-        from vcbls.search.portfolio.episodes import Worker  # the first to need JAX
+        # The first to need JAX.
+        from vcbls.search.compiling import obtain
+        from vcbls.search.portfolio.episodes import Worker
     pool = Pool()
     workers = [Worker(preparation, pool, number) for number in range(options.workers)]
     with timed(progress, "building", "init_time"):
         walker = workers[0].walker(formulation)
     with timed(progress, "compiling", "jit_time"):
-        if incumbent.compile_time_left() < _COMPILE_SECONDS and not walker.cached():
+        if incumbent.compile_time_left() < _COMPILE_SECONDS and not walker.kernel.cached():
             progress.log("no time to compile the whole search; `vcbls install` does that once")
+            walker.kernel.compile_in_background()
             walker.make_lean()
             _compile_while_diving(walker, preparation)
-        if not incumbent.over():
-            walker.compile()
+        else:
+            obtain(walker.kernel, incumbent)
+    if incumbent.over():
+        return
     progress.stage = "searching"
     incumbent.searching_since = time.monotonic()
     incumbent.together([worker.run for worker in workers])
@@ -56,9 +62,14 @@ def search(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None
 def _compile_while_diving(walker: Walker, preparation: Preparation) -> None:
     """Compiling may outlast the run, so meanwhile dives find what they can."""
     incumbent = preparation.incumbent
-    if walker.cached():
+    if walker.kernel.cached():
         return
-    compiling = threading.Thread(target=walker.compile, daemon=True)
+
+    def load() -> None:
+        with suppress(Exception):  # the first call fails in the same way, where it is reported
+            walker.kernel.load()
+
+    compiling = threading.Thread(target=load, daemon=True)
     compiling.start()
     rng = random.Random(incumbent.options.seed)
     hopeless = incumbent.time_left() < _LEAN_SECONDS

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
-
 import numpy as np
 
 from vcbls.engine.groups import kinds, lay_groups
 from vcbls.engine.layout import SMALLEST_ARENA, Layout
 from vcbls.engine.plan import is_dense
+from vcbls.engine.programs import SizeClass, kernel_for
+from vcbls.engine.state import MOST_STEPS, SearchState
 from vcbls.graph.graph import Graph, Ints, Op
-from vcbls.kernels.arena.records import MAX_WRITES, NODES, RECORD, Node, Register
+from vcbls.kernels.arena.records import MAX_WRITES, Node
 from vcbls.kernels.moves.groups import GROUP_RECORD, Field, Kind
 from vcbls.kernels.walk.step import (
     LONGEST_CHAIN,
@@ -25,39 +24,39 @@ from vcbls.kernels.walk.step import (
 )
 from vcbls.search.portfolio.members import Member
 from vcbls.search.protocol import Plan
-from vcbls.xla.native import Arena, is_cached, kernel_for, precompile
+from vcbls.xla.kernel import Kernel
 
 WORK_SECONDS = 2e-8
 """About how long a unit of the engine's WORK takes. The search keeps time by it."""
 _KINDS = len(Kind)
 _LUXURIES = [Kind.SHIFT, Kind.COMPENSATE, Kind.SLIDE]
 _PRIOR = np.array([4, 1, 0.2, 0.5, 1, 0.2, 1, 0.5])  # [kinds] odds before anything is known
+_USUAL = (
+    SizeClass(np.dtype(np.int32), SMALLEST_ARENA),
+    SizeClass(np.dtype(np.int64), SMALLEST_ARENA),
+    SizeClass(np.dtype(np.int32), 4 * SMALLEST_ARENA),
+)
 
 
-def compile_usual_kernels() -> None:
-    """Fills the cache with the kernels that serve nearly every model."""
-    usual = [(np.int32, SMALLEST_ARENA), (np.int64, SMALLEST_ARENA), (np.int32, 4 * SMALLEST_ARENA)]
-    with ThreadPoolExecutor() as pool:
-        list(
-            pool.map(lambda kind: precompile(walk, np.dtype(kind[0]), kind[1], False, WHOLE), usual)
-        )
+def usual_kernels() -> list[Kernel]:
+    return [_kernel(size_class, False, WHOLE) for size_class in _USUAL]
 
 
-class Walker:
+def _kernel(size_class: SizeClass, dense: bool, repertoire: Repertoire) -> Kernel:
+    usual = size_class in _USUAL and not dense and repertoire == WHOLE
+    return kernel_for(walk, size_class, dense, repertoire, lasting=usual)
+
+
+class Walker(SearchState):
     def __init__(self, graph: Graph, inputs: Ints, plan: Plan = "auto") -> None:
         layout = Layout(graph, inputs)
-        self.graph, self.dense = graph, is_dense(graph, plan)
         self._groups = lay_groups(layout) + GROUP_RECORD * np.arange(len(graph.groups))[:, None]
-        self._inputs = layout.address[: graph.inputs]  # [inputs]
-        self._rows = layout.address[layout.rows]  # [rows]
         self._signs = graph.sign[layout.rows]
-        self._objective = int(layout.address[graph.objective])
         log = layout.reserve(2 * max(graph.inputs, LONGEST_CHAIN * MAX_WRITES) + 2)
         unsaved = layout.reserve(graph.inputs + 1)
         layout.registers |= {Walk.LOG: log, Walk.UNSAVED: unsaved, Walk.TALLY: layout.reserve(64)}
-        self.arena = Arena(layout.image())
-        self.repertoire = WHOLE
-        self.kernel: Any = None
+        super().__init__(layout)
+        self._use(is_dense(graph, plan), WHOLE)
         self.member = Member()
         self._allowed = np.zeros((len(graph.groups), _KINDS), bool)  # [groups, kinds]
         for allowed, group in zip(self._allowed, graph.groups, strict=True):
@@ -65,27 +64,21 @@ class Walker:
         self._work = np.zeros(self._allowed.shape)
         self._gains = np.zeros(self._allowed.shape)
 
-    def cached(self) -> bool:
-        return is_cached(walk, self.arena, self.dense, self.repertoire)
+    def make_sparse(self) -> None:
+        self._use(False, self.repertoire)
 
     def make_lean(self) -> None:
         """Does with this graph's operators and the basic moves, which compile much sooner."""
         self._allowed[:, _LUXURIES] = False
         needed = {Kind.REASSIGN, *map(Kind, np.flatnonzero(self._allowed.any(0)).tolist())}
         ops = map(Op, np.unique(self.graph.op).tolist())
-        self.repertoire = Repertoire(tuple(ops), tuple(sorted(needed)))
-
-    def compile(self) -> None:
-        self.kernel = kernel_for(walk, self.arena, self.dense, self.repertoire)
+        self._use(self.dense, Repertoire(tuple(ops), tuple(sorted(needed))))
 
     def restart(self, member: Member, inputs: Ints, bound: int | None, seed: int) -> None:
         """Goes to an assignment [inputs], and forgets the weights and the best state."""
         words = self.arena.words
         self.member = member
-        changes = words[self._inputs + Node.VALUE] - inputs
-        log = np.stack([self._inputs, changes], 1)[changes != 0].ravel()
-        words[words[Walk.LOG] : words[Walk.LOG] + len(log)] = log
-        words[Walk.LOG_END] = words[Walk.LOG] + len(log)
+        words[Walk.LOG_END] = self._head_for(inputs, seed, self[Walk.LOG])
         words[Walk.DEPTH] = -1
         words[self._inputs + Mark.SAVED] = inputs
         words[self._inputs + Mark.UNSAVED] = words[self._inputs + Mark.MOVED] = 0
@@ -95,7 +88,6 @@ class Walker:
         words[Walk.DONE] = 0
         words[Walk.ROOT] = self._objective
         words[Walk.BOUND] = self.graph.ceiling[self.graph.objective]
-        words[Register.RANDOM] = seed & 0x7FFFFFFF
         self.tighten(bound)
         for setting in Setting:
             self.arena.set_real(setting, getattr(member, setting.name.lower()))
@@ -109,28 +101,21 @@ class Walker:
 
     def tighten(self, bound: int | None) -> None:
         """From now on, only an objective node of at most `bound` makes a solution."""
-        words = self.arena.words
         if bound is not None:
-            floor = self.graph.floor[self.graph.objective]
-            words[Walk.BOUND] = min(int(words[Walk.BOUND]), max(bound, floor - 1))
+            self.arena.words[Walk.BOUND] = min(self[Walk.BOUND], self._representable(bound))
 
-    def run(self, seconds: float, steps: int = 1 << 30, cooled: float = 0) -> bool:
+    def run(self, seconds: float, steps: int = MOST_STEPS, cooled: float = 0) -> bool:
         """Walks on, and says whether a better state was saved. `cooled` goes from 0 to 1."""
         words, member = self.arena.words, self.member
-        words[[Register.WORK, Walk.STEPS, Walk.MOVES, Walk.SAVES]] = 0
+        words[[Walk.STEPS, Walk.MOVES, Walk.SAVES]] = 0
         words[Walk.WORK_LIMIT] = int(seconds / WORK_SECONDS)
-        words[Walk.STEP_LIMIT] = min(steps, 1 << 30)
+        words[Walk.STEP_LIMIT] = min(steps, MOST_STEPS)
         if member.uphill:
             uphill = member.uphill * (member.uphill_end / member.uphill) ** cooled
             self.arena.set_real(Setting.UPHILL, uphill)
-        if words[Register.BATCH] > 1 << 30:
-            self._forget_batches()
-        self.arena.run(self.kernel)
+        self._call(self.kernel)
         self._learn_odds()
         return bool(self.arena.words[Walk.SAVES])
-
-    def __getitem__(self, register: int) -> int:
-        return int(self.arena.words[register])
 
     @property
     def violated(self) -> int:
@@ -147,13 +132,9 @@ class Walker:
         """[inputs] the best solution, or before one the state with fewest violated rows."""
         return self.arena.words[self._inputs + Mark.SAVED].astype(np.int64)
 
-    @property
-    def current(self) -> Ints:
-        return self.arena.words[self._inputs + Node.VALUE].astype(np.int64)
-
-    def violations(self) -> Ints:
-        """[rows] of the current state."""
-        return np.abs(self.arena.words[self._rows + Node.VALUE]).astype(np.int64)
+    def _use(self, dense: bool, repertoire: Repertoire) -> None:
+        self.dense, self.repertoire = dense, repertoire
+        self.kernel = _kernel(SizeClass(self.arena.dtype, self.arena.size), dense, repertoire)
 
     def _guess_scale(self) -> float:
         graph = self.graph
@@ -172,10 +153,3 @@ class Walker:
         odds = self._allowed * _PRIOR * np.clip(relative, 0.15, 6) ** 1.5
         cumulative = np.cumsum(odds, 1) / odds.sum(1, keepdims=True)
         self.arena.set_real(places + Field.ODDS, np.where(cumulative > 0.999999, 1, cumulative))
-
-    def _forget_batches(self) -> None:
-        """Numbers the batches anew, before a 32-bit stamp can come round again."""
-        words = self.arena.words
-
-        words[NODES + Node.STAMP : words[Register.NODES_END] : RECORD] = 0
-        words[Register.BATCH] = 1
