@@ -18,7 +18,8 @@ def test_domains_behave_as_sets(a, b):
 
 
 @given(st.sets(st.integers(-9, 9), min_size=1), st.sampled_from([1, -1]), st.integers(-12, 12))
-def test_mapped_and_nearest(values, sign, number):
+def test_mapped_rank_and_nearest(values, sign, number):
     domain = Domain.of(values)
     assert domain.mapped(sign, number) == Domain.of(sign * x + number for x in values)
+    assert domain.rank(number) == sum(x < number for x in values)
     assert domain.nearest(number) == min(values, key=lambda x: (abs(x - number), x))

@@ -202,6 +202,8 @@ class _Classifier:
             if self.roles[constraint] != "soft":
                 continue
             claim = CLAIMS[constraint.name]
+            if claim.optional and not self.policy.decoders:
+                continue
             if constraint.name in CHANNELS:
                 self.claim_channel(constraint, free)
             elif claim.group is not None:
@@ -209,7 +211,7 @@ class _Classifier:
                 if self.add(as_implicit(constraint, terms, free)) and claim.turn == "first":
                     # Its inverse must be defined before another circuit claims those variables.
                     self.claim((c for c in self.channels if terms in scopes(c)), free)
-            elif self.policy.decoders:
+            else:
                 decoder = as_decoder(constraint, lambda x: free(x) and x not in self.policy.keep)
                 if decoder is not None:
                     self.adopt(decoder, _Reason.HINT, "implicit")

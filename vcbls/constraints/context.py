@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from vcbls.graph.building.logic import FALSE, TRUE, Formula, Gate, Logic, Test, at_least, negation
 from vcbls.graph.building.nodes import INPUT, LINEAR, Expr, Node, Nodes, Terms, weighted
+from vcbls.graph.graph import Group, Keeps
 from vcbls.model.domain import INF, Domain
 from vcbls.model.model import Constraint, Model, Term, Var
 from vcbls.model.terms import domain_of
@@ -35,10 +36,21 @@ class Context:
         self.values: list[Expr | None] = [None] * len(model.variables)
         self.formulas: list[Formula | None] = [None] * len(model.variables)
         self.rows: dict[int, tuple[int, Source]] = {}  # node -> its sign and source
+        self.groups: list[Group] = []  # of consecutive inputs, in order
         self.encoders: dict[int, Encoder] = {}  # for the inputs that are not variables
         self.wishes: dict[Var, int] = {}  # inputs that a definition turns into these variables
         self.exact = True
         self._ranges: dict[Terms, tuple[Test, Source]] = {}
+
+    def shares(self, amount: int, encoders: Sequence[Encoder]) -> list[Expr]:
+        """A new input for each encoder. None is negative, and they always add up to `amount`."""
+        first, count = len(self.nodes.domains), len(encoders)
+        self.encoders.update(enumerate(encoders, first))
+        inputs, witness = tuple(range(first, first + count)), (amount, *[0] * (count - 1))
+        self.groups.append(
+            Group(Keeps.SUM, inputs, signs=(1,) * count, total=amount, witness=witness)
+        )
+        return [self.nodes.input(Domain.range(0, amount)) for _ in inputs]
 
     def value(self, term: Term) -> Expr:
         if not isinstance(term, Var):

@@ -59,8 +59,9 @@ class Claim:
 
     hardness: int
     """How hard it is to satisfy by search. Times its size, this ranks it among its rivals."""
-    turn: Literal["first", "early"] = "early"
-    """When it takes its variables: before `defines_var` does, or before other definitions do."""
+    turn: Literal["first", "early", "late"] = "early"
+    """When it takes its variables: before `defines_var` does, before the other definitions do, or
+    after them all."""
     scopes: tuple[int, ...] = (0,)
     """The argument that holds its variables. A *channel* has two: either may be the permutation
     that is kept, and it then defines the other."""
@@ -68,6 +69,8 @@ class Claim:
     """The neighbourhood that keeps it true on a scope; None if it has no valid start."""
     decodable: Callable[..., bool] | None = None
     """Takes the arguments: whether `solve` can compute the scope from inputs of its own."""
+    optional: bool = False
+    """It is made only under `Policy.decoders`."""
 
 
 @dataclass(frozen=True)

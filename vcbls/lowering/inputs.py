@@ -47,7 +47,6 @@ class Inputs:
         self.radius = radius
         self.narrow_all = narrow_all
         self.input_of: dict[Var, int] = {}
-        self.groups: list[Group] = []
 
     def add(self, term: Term) -> int:
         cx = self.cx
@@ -75,7 +74,7 @@ class Inputs:
         return number
 
     def add_implicit(self, found: Implicit) -> None:
-        self.groups.append(
+        self.cx.groups.append(
             Group(
                 Keeps[found.keeps.upper()],
                 tuple([self.add(term) for term in found.terms]),
@@ -103,8 +102,11 @@ class Inputs:
         for var in left:
             by_domain[var.domain].append(var)
         for members in (*alike, *by_domain.values()):
-            self.groups.append(Group(Keeps.NOTHING, tuple([self.add(var) for var in members])))
+            self.cx.groups.append(Group(Keeps.NOTHING, tuple([self.add(var) for var in members])))
 
-    def adopt_since(self, first: int) -> None:
-        """Groups the inputs that a definition has made."""
-        self.groups.append(Group(Keeps.NOTHING, tuple(range(first, len(self.cx.nodes.domains)))))
+    def adopt_new(self) -> None:
+        """Groups the inputs that a definition has made, unless it has done so itself."""
+        groups = self.cx.groups
+        new = range(groups[-1].inputs[-1] + 1 if groups else 0, len(self.cx.nodes.domains))
+        if new:
+            groups.append(Group(Keeps.NOTHING, tuple(new)))

@@ -86,7 +86,7 @@ class _Lowering:
         inputs_before = len(cx.nodes.domains)
         conditions, results = _meaning_of_definition(cx, definition)
         if len(cx.nodes.domains) > inputs_before:
-            self.inputs.adopt_since(inputs_before)
+            self.inputs.adopt_new()
         for condition in conditions:
             cx.require(condition, constraint)
         waiting = set(definition.outputs)
@@ -187,7 +187,7 @@ class Lowered:
         cx = self._cx = lowering.cx
         self._variables = lowering.model.variables
         self._sense = lowering.sense
-        self._groups = tuple(lowering.inputs.groups)
+        self._groups = tuple(cx.groups)
         self.input_of: dict[Var, int] = lowering.inputs.input_of
         """The variables that are an input with the same value."""
         self.exact: bool = cx.exact

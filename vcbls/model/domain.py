@@ -61,6 +61,10 @@ class Domain:
             rank -= hi - lo + 1
         return lo + rank
 
+    def rank(self, value: int) -> int:
+        """How many of its values are smaller."""
+        return sum(min(hi + 1, value) - lo for lo, hi in self.intervals if lo < value)
+
     def nearest(self, value: int) -> int:
         ends = (min(max(value, lo), hi) for lo, hi in self.intervals)
         return min(ends, key=lambda end: abs(end - value))

@@ -243,6 +243,6 @@ PREDICATES = (
         _lower,
         solve=_solve,
         rule=_AUTOMATON,
-        claim=Claim(hardness=3, decodable=_has_word),
+        claim=Claim(hardness=3, optional=True, decodable=_has_word),
     ),
 )

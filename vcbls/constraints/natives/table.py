@@ -193,6 +193,6 @@ PREDICATES = (
         rule=_WHOLE_ROWS,
         functions=_functions,
         image=lambda _, var: var.domain,
-        claim=Claim(hardness=1, decodable=lambda *args: bool(_live_rows(*args))),
+        claim=Claim(hardness=1, optional=True, decodable=lambda *args: bool(_live_rows(*args))),
     ),
 )
