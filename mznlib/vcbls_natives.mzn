@@ -163,6 +163,12 @@ predicate vcbls_regular_reif(
   var bool: b
 );
 
+predicate vcbls_increasing(array [int] of var int: xs);
+predicate vcbls_increasing_reif(array [int] of var int: xs, var bool: b);
+
+predicate vcbls_strictly_increasing(array [int] of var int: xs);
+predicate vcbls_strictly_increasing_reif(array [int] of var int: xs, var bool: b);
+
 predicate vcbls_lex_less(array [int] of var int: xs, array [int] of var int: ys);
 predicate vcbls_lex_less_reif(array [int] of var int: xs, array [int] of var int: ys, var bool: b);
 

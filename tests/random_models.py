@@ -37,7 +37,7 @@ _SIGNATURES = {
     "S I": "set_card",
     "S S": "set_eq set_ne set_le set_lt set_subset set_superset",
     "S S S": "set_union set_intersect set_diff set_symdiff",
-    "*I": "vcbls_all_different",
+    "*I": "vcbls_all_different vcbls_increasing vcbls_strictly_increasing",
     "*I s": "vcbls_all_different_except",
     "*I i": "vcbls_circuit vcbls_subcircuit",
     "*I *I i i": "vcbls_inverse",
@@ -224,6 +224,10 @@ def random_arguments(rng, name):
             args = [word, states, symbols, targets, rng.randint(1, states), final]
         case "lex_less" | "lex_lesseq":
             args[1] = (args[0][: rng.randint(0, n)] + ints(other))[:other]
+        case "increasing":
+            args[0] = nearly(sorted(args[0]))
+        case "strictly_increasing":
+            args[0] = nearly(sorted(rng.sample(range(low, high + n), n)))
         case "sort":
             args[1] = nearly(sorted(args[0]))
         case "arg_max" | "arg_min":

@@ -69,7 +69,7 @@ GLOBALS = {
     for name in (
         *("all_different", "all_different_except", "global_cardinality", "among", "nvalue"),
         *("cumulative", "disjunctive", "disjunctive_strict", "diffn", "diffn_nonstrict"),
-        *("lex_less", "lex_lesseq", "sort"),
+        *("increasing", "strictly_increasing", "lex_less", "lex_lesseq", "sort"),
     )
 }
 GLOBALS |= {
@@ -106,7 +106,12 @@ GLOBALS |= {
     "arg_min_bool": ("arg_min", lambda xs, i, _: f"arg_min({bools(xs)}) <= {term(i)}"),
     "maximum": ("array_int_maximum", call("maximum")),
     "minimum": ("array_int_minimum", call("minimum")),
-    "increasing": ("sort", lambda _, ys: f"increasing({ints(ys)})"),
+    "increasing_bool": ("increasing", lambda xs: f"increasing({bools(xs)})"),
+    "decreasing": ("increasing", lambda xs: f"decreasing({at(xs[::-1], 0)})"),
+    "strictly_decreasing": (
+        "strictly_increasing",
+        lambda xs: f"strictly_decreasing({at(xs[::-1], 0)})",
+    ),
     "value_precede": ("all_different", lambda xs: f"value_precede(1, 0, {at(xs, 2)})"),
     "value_precede_chain": (
         "all_different",

@@ -124,6 +124,8 @@ NONE = "[x | i in 1..0]"
 EDGES = {
     **{f"{name}({NONE})": "true" for name in ("all_different", "circuit", "subcircuit")},
     **{f"{name}({NONE}, {NONE})": "true" for name in ("inverse", "lex_lesseq")},
+    **{f"{name}({NONE})": "true" for name in ("increasing", "strictly_increasing")},
+    "strictly_increasing([x, x])": "false",
     f"sort({NONE}, {NONE})": "true",
     f"disjunctive_strict({NONE}, {NONE})": "true",
     f"lex_less({NONE}, [x])": "true",

@@ -119,6 +119,8 @@ NATIVES: dict[str, Meaning] = {
     ),
     "vcbls_table": _table,
     "vcbls_regular": _regular,
+    "vcbls_increasing": lambda xs: all(x <= y for x, y in pairwise(xs)),
+    "vcbls_strictly_increasing": lambda xs: all(x < y for x, y in pairwise(xs)),
     "vcbls_lex_less": lambda xs, ys: list(xs) < list(ys),
     "vcbls_lex_lesseq": lambda xs, ys: list(xs) <= list(ys),
     "vcbls_sort": lambda xs, ys: sorted(xs) == list(ys),

@@ -1,0 +1,4 @@
+include "vcbls.mzn";
+
+predicate fzn_strictly_increasing_int_reif(array [int] of var int: xs, var bool: b) =
+  b <-> vcbls_strictly_increasing(xs);
