@@ -201,6 +201,11 @@ def test_version(vcbls):
     assert re.fullmatch(r"vcbls \d+\.\d+\.\d+\n", vcbls("--version").stdout)
 
 
+def test_help_needs_no_numpy():
+    command = [sys.executable, "-X", "importtime", "-m", "vcbls", "--help"]
+    assert "numpy" not in subprocess.run(command, capture_output=True, text=True, check=True).stderr
+
+
 def test_reading_a_model_imports_neither_jax_nor_lark(model):
     script = (
         "import sys, vcbls.cli.solve, vcbls.flatzinc; vcbls.flatzinc.read(sys.argv[1]);"

@@ -124,7 +124,7 @@ NONE = "[x | i in 1..0]"
 EDGES = {
     **{f"{name}({NONE})": "true" for name in ("all_different", "circuit", "subcircuit")},
     **{f"{name}({NONE}, {NONE})": "true" for name in ("inverse", "lex_lesseq")},
-    **{f"{name}({NONE})": "true" for name in ("increasing", "strictly_increasing")},
+    **{f"{name}({NONE})": "true" for name in ("increasing", "strictly_decreasing")},
     "strictly_increasing([x, x])": "false",
     f"sort({NONE}, {NONE})": "true",
     f"disjunctive_strict({NONE}, {NONE})": "true",

@@ -8,10 +8,8 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from vcbls.flatzinc.json_format import parse_json
 from vcbls.flatzinc.model import Model
 from vcbls.flatzinc.source import read_text
-from vcbls.flatzinc.text_format import parse_text
 
 
 def read(path: str | os.PathLike[str]) -> Model:
@@ -22,6 +20,10 @@ def read(path: str | os.PathLike[str]) -> Model:
 
 def parse(text: str, origin: str = "FlatZinc") -> Model:
     """Parses FlatZinc text or JSON. Errors name the `origin`."""
+    # The signatures bring in every family of constraints, and NumPy. `--help` needs none of it.
+    from vcbls.flatzinc.json_format import parse_json
+    from vcbls.flatzinc.text_format import parse_text
+
     text = text.removeprefix("\ufeff")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
