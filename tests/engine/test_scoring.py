@@ -43,7 +43,7 @@ def check_state(scorer, state):
     words, address = scorer.arena.words, scorer.address
     sums, values = evaluate(scorer.graph, state)
     assert scorer.values.tolist() == values
-    assert words[address + Node.SUM].tolist() == sums
+    assert words[address + Node.sum].tolist() == sums
     listed = words[words[Register.VIOLATED_ROWS] :][: words[Register.VIOLATED]]
     assert sorted(listed) == sorted(address[list(violations(scorer.graph, values))])
 

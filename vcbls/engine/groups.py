@@ -6,32 +6,32 @@ import numpy as np
 
 from vcbls.engine.layout import Layout
 from vcbls.graph.graph import Graph, Group, Ints, Keeps, Op
-from vcbls.kernels.moves.groups import GROUP_RECORD, NEAR, Field, Input, Kind
+from vcbls.kernels.moves.groups import NEAR, Input, Kind, Members
 
 
 def lay_groups(layout: Layout) -> int:
-    """Adds [groups, GROUP_RECORD] and their tables, and returns the address of the former."""
+    """Adds [groups, Members.WORDS] and their tables, and returns the address of the former."""
     graph = layout.graph
-    groups = np.zeros((len(graph.groups), GROUP_RECORD), np.int64)
+    groups = np.zeros((len(graph.groups), Members.WORDS), np.int64)
     for record, group in zip(groups, graph.groups, strict=True):
-        record[Field.KEEPS] = group.keeps
-        record[Field.BASE] = layout.address[group.inputs[0]]
-        record[Field.SIZE] = len(group.inputs)
-        record[Field.FIRST] = group.first
-        record[Field.STALE] = 1
-        record[Field.MOST] = group.most
+        record[Members.keeps] = group.keeps
+        record[Members.base] = layout.address[group.inputs[0]]
+        record[Members.size] = len(group.inputs)
+        record[Members.first] = group.first
+        record[Members.stale] = 1
+        record[Members.most] = group.most
         if group.keeps == Keeps.CARDINALITY:
-            record[Field.COUNTS] = layout.add(group.counts)
-            record[Field.COUNTS_END] = record[Field.COUNTS] + 3 * len(group.counts)
+            record[Members.counts] = layout.add(group.counts)
+            record[Members.counts_end] = record[Members.counts] + 3 * len(group.counts)
         elif group.keeps == Keeps.SUM:
-            layout.records[list(group.inputs), Input.SIGN] = group.signs
+            layout.records[list(group.inputs), Input.term_sign] = group.signs
         elif group.keeps >= Keeps.CIRCUIT:
-            record[Field.ORDER] = layout.reserve(len(group.inputs))
+            record[Members.order] = layout.reserve(len(group.inputs))
             for vertex, near in _near_neighbours(graph, group).items():
-                layout.records[vertex, Input.NEAR] = layout.add(near)
+                layout.records[vertex, Input.near] = layout.add(near)
     address = layout.add(groups)
     for index, group in enumerate(graph.groups):
-        layout.records[list(group.inputs), Input.GROUP] = address + GROUP_RECORD * index
+        layout.records[list(group.inputs), Input.group] = address + Members.WORDS * index
     return address
 
 

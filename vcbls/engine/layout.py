@@ -81,9 +81,9 @@ class Layout:
         by_reader = np.argsort(reader, kind="stable")
         sources = self.add(address[source[by_reader]])
         coefs = self.add(np.concatenate([graph.term_coef, graph.arg_coef])[by_reader])
-        records[:, Node.TERMS] = sources + graph.term_start[:-1] + graph.arg_start[:-1]
-        records[:, Node.ARGS] = records[:, Node.TERMS] + terms
-        records[:, Node.ARGS_END] = records[:, Node.ARGS] + args
+        records[:, Node.terms] = sources + graph.term_start[:-1] + graph.arg_start[:-1]
+        records[:, Node.args] = records[:, Node.terms] + terms
+        records[:, Node.args_end] = records[:, Node.args] + args
 
         # A change of an argument only wakes its reader, so its edge has the coefficient 0.
         pushed = np.concatenate([graph.term_coef, np.zeros_like(graph.arg_coef)])
@@ -96,23 +96,23 @@ class Layout:
         by_source = np.argsort(2 * source + chosen, kind="stable")
         edges = self.add(np.stack([address[reader], pushed], 1)[by_source])
         degree = np.bincount(source, minlength=graph.nodes)
-        ends = records[:, Node.CHOOSERS_END] = edges + 2 * np.cumsum(degree)
-        records[:, Node.EDGES_END] = ends - 2 * np.bincount(source[chosen], minlength=graph.nodes)
-        records[:, Node.EDGES] = ends - 2 * degree
+        ends = records[:, Node.choosers_end] = edges + 2 * np.cumsum(degree)
+        records[:, Node.edges_end] = ends - 2 * np.bincount(source[chosen], minlength=graph.nodes)
+        records[:, Node.edges] = ends - 2 * degree
 
         last = int(graph.level.max()) + 1
         levels = self.reserve(last + 1)
         leaf = (degree == 0) & (graph.op == Op.LINEAR)
-        records[:, Node.LEVEL] = levels + np.where(leaf, last, graph.level)
-        records[:, Node.OP] = graph.op
-        records[:, Node.SIGN] = graph.sign
-        records[:, Node.WEIGHT] = graph.sign.astype(np.float32).view(np.int32)
-        records[:, Node.FLOOR] = graph.floor
-        records[:, Node.CEILING] = graph.ceiling
+        records[:, Node.level] = levels + np.where(leaf, last, graph.level)
+        records[:, Node.op] = graph.op
+        records[:, Node.sign] = graph.sign
+        records[:, Node.weight] = graph.sign.astype(np.float32).view(np.int32)
+        records[:, Node.floor] = graph.floor
+        records[:, Node.ceiling] = graph.ceiling
         least_fold = -2 * NARROW_LIMIT if graph.narrow else graph.fold.min()
-        records[:, Node.FOLD] = np.maximum(graph.fold, least_fold)
-        records[:, Node.SIZE] = graph.size
-        records[:, Node.OFFSET] = self.add(graph.table) + graph.offset
+        records[:, Node.fold] = np.maximum(graph.fold, least_fold)
+        records[:, Node.size] = graph.size
+        records[:, Node.offset] = self.add(graph.table) + graph.offset
         self._lay_histograms()
         self.registers |= {
             Register.BATCH: 1,
@@ -130,14 +130,14 @@ class Layout:
         graph, records = self.graph, self.records
         items = np.flatnonzero((graph.op >= Op.ITEM) & (graph.size > 0))
         items = items[np.argsort(graph.offset[items], kind="stable")]
-        records[items, Node.OFFSET] = self.address[graph.offset[items]]
+        records[items, Node.offset] = self.address[graph.offset[items]]
         table = self.add(self.address[items])
         _, begins, counts = np.unique(graph.offset[items], return_index=True, return_counts=True)
         for begin, count in zip(begins.tolist(), counts.tolist(), strict=True):
             first = graph.offset[items[begin]]
             bins = slice(first, first + graph.size[items[begin : begin + count]].max())
-            records[bins, Node.ITEMS] = table + begin
-            records[bins, Node.ITEMS_END] = table + begin + count
+            records[bins, Node.items] = table + begin
+            records[bins, Node.items_end] = table + begin + count
 
     def _lay_domains(self) -> None:
         known: dict[Any, tuple[int, ...]] = {}
@@ -151,16 +151,16 @@ class Layout:
                 middles = members[:-1] + np.diff(members) // 2
                 snap, values = self.add(members[np.searchsorted(middles, span)]), self.add(members)
             known[domain] = (snap, values, domain.size, domain.lo, domain.hi)
-        fields = [Node.SNAP, Node.OFFSET, Node.SIZE, Node.FLOOR, Node.CEILING]
+        fields = [Node.snap, Node.offset, Node.size, Node.floor, Node.ceiling]
         described = np.array([known[domain] for domain in self.graph.domains], np.int64)
         self.records[: self.graph.inputs, fields] = described.reshape(-1, len(fields))
 
     def _lay_state(self, inputs: Ints) -> None:
         sums, values = evaluate(self.graph, inputs.tolist())
-        self.records[:, Node.SUM] = sums
-        self.records[:, Node.VALUE] = values
-        violated = self.rows[self.records[self.rows, Node.VALUE] != 0]
+        self.records[:, Node.sum] = sums
+        self.records[:, Node.value] = values
+        violated = self.rows[self.records[self.rows, Node.value] != 0]
         listed = self.add(self.address[violated])
         self.reserve(len(self.rows) - len(violated) + 1)
-        self.records[violated, Node.PLACE] = listed + np.arange(len(violated))
+        self.records[violated, Node.place] = listed + np.arange(len(violated))
         self.registers |= {Register.VIOLATED_ROWS: listed, Register.VIOLATED: len(violated)}

@@ -57,7 +57,7 @@ class Scorer:
     @property
     def values(self) -> Ints:
         """[nodes] in the current state."""
-        return self.arena.words[self.address + Node.VALUE].astype(np.int64)
+        return self.arena.words[self.address + Node.value].astype(np.int64)
 
     def score(self, moves: Moves, watched: Sequence[int] = ()) -> Scores:
         """Exact scores, and the changes of any distinct `watched` nodes."""

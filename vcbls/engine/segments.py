@@ -11,9 +11,9 @@ from vcbls.engine.groups import kinds
 from vcbls.engine.layout import Layout
 from vcbls.graph.graph import Graph, Keeps
 from vcbls.kernels.moves.enumeration import (
-    SEGMENT_RECORD,
     Cursor,
     Family,
+    SegmentRecord,
 )
 from vcbls.kernels.moves.groups import Kind
 
@@ -62,7 +62,7 @@ def lay_segments(layout: Layout, laid: Sequence[Segment]) -> list[int]:
         copies = 2 if family == Family.BOOLEAN_SWAP else 1
         entries.append((family, layout.add(np.tile(nodes, copies)), len(nodes), 0))
     first = layout.add(entries)
-    return [first + SEGMENT_RECORD * k for k in range(len(laid) + 1)]
+    return [first + SegmentRecord.WORDS * k for k in range(len(laid) + 1)]
 
 
 def sweep_over(first: int, end: int) -> dict[int, int]:

@@ -30,16 +30,16 @@ class SearchState:
     @property
     def current(self) -> Ints:
         """[inputs] the assignment."""
-        return self.arena.words[self._inputs + Node.VALUE].astype(np.int64)
+        return self.arena.words[self._inputs + Node.value].astype(np.int64)
 
     @property
     def objective(self) -> int:
         """The value of the objective's node."""
-        return self[self._objective + Node.VALUE]
+        return self[self._objective + Node.value]
 
     def violations(self) -> Ints:
         """[rows] of the current state."""
-        return np.abs(self.arena.words[self._rows + Node.VALUE]).astype(np.int64)
+        return np.abs(self.arena.words[self._rows + Node.value]).astype(np.int64)
 
     def _head_for(self, inputs: Ints, seed: int, table: int) -> int:
         """Seeds the dice, and lists the changes [changes, 2] that lead to `inputs` [inputs].
@@ -60,6 +60,6 @@ class SearchState:
         words = self.arena.words
         words[Register.WORK] = 0
         if words[Register.BATCH] > 1 << 30:  # before a 32-bit stamp can come round again
-            words[NODES + Node.STAMP : words[Register.NODES_END] : RECORD] = 0
+            words[NODES + Node.stamp : words[Register.NODES_END] : RECORD] = 0
             words[Register.BATCH] = 1
         self.arena.run(kernel)

@@ -1,10 +1,8 @@
 """Every valid move keeps its group's constraint, whoever chooses the arguments."""
 
-import hashlib
 import random
 from collections import Counter
 from enum import IntEnum, auto
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -23,12 +21,10 @@ from vcbls.kernels.arena.batch import Batch
 from vcbls.kernels.arena.machine import LANES
 from vcbls.kernels.arena.records import MOVES, PROGRAM_REGISTERS, SLOT, VALID, Node, Register
 from vcbls.kernels.moves.circuit import Tour
-from vcbls.kernels.moves.groups import Field, Input, Kind
+from vcbls.kernels.moves.groups import Input, Kind, Members
 from vcbls.kernels.moves.sampling import sample
 from vcbls.xla.arena import Arena
 
-# The kernel cache knows only the package's source.
-SOURCE = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
 TOUR_MOVES = ("relocate", "exchange", "insert", "remove", "reverse")
 
 
@@ -42,17 +38,17 @@ class Ask(IntEnum):
     VERTICES = PROGRAM_REGISTERS + LANES  # [3, lanes]
 
 
-def sampled(m, _source):
+def sampled(m):
     batch = Batch(m, dense=True)  # which needs no `propagate` between batches
     batch.begin()
-    m[Ask.TAKEN] = sample(batch, *m.record(Ask.NODE, 5))
+    m[Ask.TAKEN] = sample(batch, Input.listed(m, Ask.NODE), *m.record(Ask.HINT, 4))
     batch.load()
 
 
-def toured(m, _source):
+def toured(m):
     batch = Batch(m, dense=True)
     batch.begin()
-    tour, mask = Tour(batch, m[Ask.NODE]), m.lanes() >= 0
+    tour, mask = Tour(batch, Input.listed(m, Ask.NODE)), m.lanes() >= 0
     a, b, c = (m.load(Ask.VERTICES + LANES * k) for k in range(3))
     branches = [
         lambda: tour.relocate(a, b, c, mask),
@@ -75,13 +71,13 @@ class Prober:
         self.nodes = layout.address[: graph.inputs]
         self.input_at = {0: -1} | {node: k for k, node in enumerate(self.nodes.tolist())}
         self.arena = Arena(layout.image())
-        self.kernel = kernel_for(program, self.arena, SOURCE)
+        self.kernel = kernel_for(program, self.arena)
 
     def ask(self, k, *arguments):
         """The moves, and the state after each valid one by its lane."""
         words = self.arena.words
-        words[self.nodes + Node.VALUE] = self.state
-        words[words[self.nodes + Input.GROUP] + Field.STALE] = 1
+        words[self.nodes + Node.value] = self.state
+        words[words[self.nodes + Input.group] + Members.stale] = 1
         words[Ask.NODE : Ask.NODE + 1 + len(arguments)] = self.nodes[k], *arguments
         self.arena.run(self.kernel)
         words = self.arena.words

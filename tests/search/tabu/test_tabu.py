@@ -17,7 +17,7 @@ from vcbls.flatzinc import parse
 from vcbls.flatzinc.model import Var
 from vcbls.graph.evaluate import evaluate, violations
 from vcbls.graph.graph import Keeps
-from vcbls.kernels.tabu.step import ROUNDS, TABU_UNTIL, Event, Measure, Phase, Tabu
+from vcbls.kernels.tabu.step import ROUNDS, Event, Measure, Phase, Tabu, TabuInput
 from vcbls.search.protocol import Options, Progress
 from vcbls.search.run import run
 from vcbls.search.tabu.state import PATIENCE, STRETCH, TabuSearch
@@ -46,7 +46,7 @@ def unsolvable(graph):
 def acceptable(search, state):
     """The cost of each state that the next tabu iteration may go to."""
     graph, arena = search.graph, search.arena
-    free = arena.words[search._inputs + TABU_UNTIL] <= search[Tabu.CLOCK]
+    free = arena.words[search._inputs + TabuInput.tabu_until] <= search[Tabu.CLOCK]
     costs = {}
     for after in neighbours(graph, state):
         violation, objective = measure(graph, after)
@@ -70,7 +70,9 @@ def test_each_iteration_makes_a_best_acceptable_move(keeps):
             event = search.run(ENOUGH, 1)
             after = tuple(search.current.tolist())
             assert costs[after] == min(costs.values()) if costs else list(after) == state
-            until = search.arena.words[search._inputs + TABU_UNTIL][np.array(after) != state]
+            until = search.arena.words[search._inputs + TabuInput.tabu_until][
+                np.array(after) != state
+            ]
             waits = until - search[Tabu.CLOCK]
             assert ((tenure <= waits) & (waits <= tenure + search[Tabu.TENURE_STEP])).all()
             violation, objective = measure(graph, after)

@@ -69,9 +69,6 @@ class Machine:
         indices = lax.expand_dims(self._index(addresses), [1])
         return self._read(lax.gather(self.arena, indices, numbers, (1,), mode="promise_in_bounds"))
 
-    def load_real(self, address: Word, size: int = LANES) -> Array:
-        return as_real(self.load(address, size))
-
     def __getitem__(self, address: Word) -> Array:
         """The word at an address, or [lanes] words at [lanes] addresses."""
         if jnp.ndim(address):

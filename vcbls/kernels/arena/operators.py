@@ -3,28 +3,42 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from vcbls.graph.graph import Op
 from vcbls.kernels.arena.machine import LANES, Machine, clamp
-from vcbls.kernels.arena.records import RAW, RECORD, Node, Register
+from vcbls.kernels.arena.records import (
+    Node,
+    Register,
+    Results,
+    Source,
+)
+from vcbls.kernels.arithmetic import divide, power
 from vcbls.xla.pin import pin
 
-if TYPE_CHECKING:
-    from vcbls.kernels.arena.batch import Batch
+
+class Visitor(Protocol):
+    """What the operators need of a `Batch`."""
+
+    m: Machine
+    ops: frozenset[Op]
+    results: Results
+
+    def after(self, node: Node) -> Array: ...
+    def push(self, node: Node, change: Array) -> None: ...
 
 
-def apply(batch: Batch, node: Array) -> None:
-    """Turns the node's sums after each move, in RAW [lanes], into its raw results."""
+def apply(batch: Visitor, node: Node) -> None:
+    """Turns the node's sums after each move, in `results.raw`, into its raw results."""
     m = batch.m
-    op = m[node + Node.OP]
+    op = node.op
 
     def lookup() -> None:
-        offset, size = m.record(node + Node.OFFSET, 2)
-        m[RAW] = m[offset + clamp(m.load(RAW), 0, size - 1)]
+        held = node.hold(Node.offset, Node.size)
+        batch.results.raw = held.offset[clamp(batch.results.raw, 0, held.size - 1)]
 
     # Each `when` that is passed costs a few nanoseconds, so the common operators pass few.
     if Op.LOOKUP in batch.ops:
@@ -32,40 +46,42 @@ def apply(batch: Batch, node: Array) -> None:
     m.when(op != Op.LOOKUP, lambda: _with_arguments(batch, node, op))
 
 
-def _with_arguments(batch: Batch, node: Array, op: Array) -> None:
+def _with_arguments(batch: Visitor, node: Node, op: Array) -> None:
     m = batch.m
-    args, args_end = m.record(node + Node.ARGS, 2)
-    sums = m.load(RAW)
+    node = node.hold(Node.args, Node.args_end)
+    args, args_end = node.args, node.args_end
+    sums = batch.results.raw
     m[Register.WORK] += 2
 
     def maximum() -> None:
         def one(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             at, most = carry
-            return at + 1, jnp.maximum(most, m[at + m[Register.COEFS]] * batch.after(m[at]))
+            arg = Source(m, at)
+            return at + 1, jnp.maximum(most, arg.coef * batch.after(Node(m, arg.node)))
 
         m[Register.WORK] += args_end - args
         least = jnp.full(LANES, -m.largest, m.dtype)
-        m[RAW] = sums + m.loop(lambda carry: carry[0] < args_end, one, (args, least))[1]
+        batch.results.raw = sums + m.loop(lambda carry: carry[0] < args_end, one, (args, least))[1]
 
     def element() -> None:
-        total = m[node + Node.SUM]
+        total = node.sum
 
         def scattered() -> None:
             m[Register.WORK] += 8
-            m[RAW] = batch.after(m[args + clamp(sums, 0, args_end - args - 1)])
+            batch.results.raw = batch.after(node.argument(clamp(sums, 0, args_end - args - 1)))
 
-        m[RAW] = batch.after(m[args + clamp(total, 0, args_end - args - 1)])
+        batch.results.raw = batch.after(node.argument(clamp(total, 0, args_end - args - 1)))
         m.when((sums != total).any(), scattered)
 
     def rare() -> None:
         branches = [
-            lambda: sums * batch.after(m[args]),
-            lambda: divide(sums, batch.after(m[args])),
-            lambda: power(sums, batch.after(m[args])),
-            lambda: _cycle(batch, sums, args, args_end - args),
+            lambda: sums * batch.after(node.argument()),
+            lambda: divide(sums, batch.after(node.argument())),
+            lambda: power(sums, batch.after(node.argument())),
+            lambda: _cycle(batch, sums, node),
         ]
         used = [f if Op.PRODUCT + k in batch.ops else None for k, f in enumerate(branches)]
-        m[RAW] = m.switch(op - Op.PRODUCT, used)
+        batch.results.raw = m.switch(op - Op.PRODUCT, used)
 
     def for_ops(first: Op, last: Op, body: Callable[[], None]) -> None:
         if any(first <= used <= last for used in batch.ops):
@@ -77,27 +93,13 @@ def _with_arguments(batch: Batch, node: Array, op: Array) -> None:
     for_ops(Op.PRODUCT, Op.CYCLE, rare)
 
 
-def divide(dividend: Array, divisor: Array) -> Array:
-    return jnp.where(divisor == 0, 0, lax.div(dividend, jnp.where(divisor == 0, 1, divisor)))
-
-
-def power(base: Array, exponent: Array) -> Array:
-    def square(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        result, factor, left = carry
-        return jnp.where(left & 1, result * factor, result), factor * factor, left >> 1
-
-    start = (jnp.ones_like(base), base, jnp.abs(exponent))
-    result = lax.while_loop(lambda carry: (carry[2] > 0).any(), square, start)[0]
-    return jnp.where((exponent < 0) & (jnp.abs(base) != 1), 0, result)
-
-
-def _cycle(batch: Batch, start: Array, args: Array, count: Array) -> Array:
-    m: Machine = batch.m
+def _cycle(batch: Visitor, start: Array, node: Node) -> Array:
+    m, count = batch.m, node.args_end - node.args
 
     def step(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         steps, at, length = carry  # `at` is -1 in a lane that has finished
         inside = (at >= 0) & (at < count)
-        at = pin(jnp.where(inside, batch.after(m[args + clamp(at, 0, count - 1)]), -1))
+        at = pin(jnp.where(inside, batch.after(node.argument(clamp(at, 0, count - 1))), -1))
         home = inside & (at == start)
         return steps + 1, jnp.where(home, -1, at), jnp.where(home, steps + 1, length)
 
@@ -110,16 +112,18 @@ def _cycle(batch: Batch, start: Array, args: Array, count: Array) -> Array:
     return length
 
 
-def _spread(batch: Batch, item: Array, begin: Array, spans: Array) -> None:
+def _spread(batch: Visitor, item: Node, begin: Array, spans: Array) -> None:
     """Pushes to each bin that the item covers, now or after some move, the change of its load."""
-    m: Machine = batch.m
-    args, _, bins, size = m.record(item + Node.ARGS, 4)
-    weight_node, length_node = m[args], jnp.where(spans, m[args + 1], 0)
+    m = batch.m
+    item = item.hold(Node.args, Node.size)
+    first_bin, size = Node(m, item.offset.address), item.size
+    weight_node = item.argument(0)
+    length_node = Node(m, jnp.where(spans, item.argument(1).address, 0))  # no node is worth 0
     point = m.word(~spans)
-    weight, old_weight = pin(batch.after(weight_node)), m[weight_node + Node.VALUE]
-    old_begin = m[item + Node.SUM]
+    weight, old_weight = pin(batch.after(weight_node)), weight_node.value
+    old_begin = item.sum
     end = pin(jnp.minimum(begin + batch.after(length_node) + point, size))
-    old_end = jnp.minimum(old_begin + m[length_node + Node.VALUE] + point, size)
+    old_end = jnp.minimum(old_begin + length_node.value + point, size)
     moved = pin((begin != old_begin) | (end != old_end) | (weight != old_weight))
 
     def covered_from(at: Array) -> Array:
@@ -130,7 +134,7 @@ def _spread(batch: Batch, item: Array, begin: Array, spans: Array) -> None:
 
     def one(at: Array) -> Array:
         before = jnp.where((old_begin <= at) & (at < old_end), old_weight, 0)
-        batch.push(bins + RECORD * at, jnp.where((begin <= at) & (at < end), weight, 0) - before)
+        batch.push(first_bin.onward(at), jnp.where((begin <= at) & (at < end), weight, 0) - before)
         m[Register.WORK] += 2
         return covered_from(at + 1)
 

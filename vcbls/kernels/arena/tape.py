@@ -12,14 +12,25 @@ from vcbls.kernels.arena.batch import Batch
 from vcbls.kernels.arena.machine import LANES, Machine
 from vcbls.kernels.arena.records import (
     PROGRAM_REGISTERS,
-    SCORE,
     SLOT,
     VALID,
     Node,
     Register,
+    Write,
 )
+from vcbls.kernels.arena.views import Integers, Reals, Record
 
-RESULT_ROWS = 4  # rows [lanes] before the watched nodes: VALID, SCORE, and an exact sum's two words
+
+class Outcome(Record):
+    """It follows a batch's writes on the tape. Then come [watched, lanes] changes of nodes."""
+
+    valid = Integers()
+    score = Reals()
+    low = Integers()  # the two words of the rows' exact sum
+    high = Integers()
+
+
+RESULT_ROWS = Outcome.WORDS // LANES
 
 
 class Tape(IntEnum):
@@ -38,23 +49,26 @@ def score_tape(m: Machine, dense: bool) -> None:
 
     def one(at: Array) -> Array:
         def put(write: Array) -> None:
-            inputs = m.load(at + SLOT * write)
-            batch.put(write, inputs, m.load(at + SLOT * write + LANES), inputs != 0)
+            part = Write(m, at + SLOT * write)
+            inputs = part.inputs
+            batch.put(write, Node(m, inputs), part.values, inputs != 0)
 
         batch.begin()
         m.each(0, m[Tape.WRITES], put)
         batch.load()
         batch.propagate()
-        results, watched = at + SLOT * m[Tape.WRITES], m[Tape.WATCHED]
-        m[results] = m.load(VALID)
-        m[results + LANES] = m.load(SCORE)
-        m.when(m[Tape.EXACT] != 0, lambda: _sum_rows(batch, results + 2 * LANES))
+        outcome, watched = Outcome(m, at + SLOT * m[Tape.WRITES]), m[Tape.WATCHED]
+        outcome.valid = batch.results.valid
+        outcome.score = batch.results.score
+        m.when(m[Tape.EXACT] != 0, lambda: _sum_rows(batch, outcome))
 
         def watch(entry: Array) -> None:
-            m[results + LANES * (RESULT_ROWS + entry - watched)] = batch.change(m[entry])
+            row = outcome.address + Outcome.WORDS + LANES * (entry - watched)
+            m[row] = batch.change(Node.listed(m, entry))
 
         m.each(watched, m[Tape.WATCHED_END], watch)
-        m.when((m[Tape.COMMIT] != 0) & (m[VALID] != 0), lambda: batch.commit(m.word(0)))
+        first_is_valid = m[VALID] != 0
+        m.when((m[Tape.COMMIT] != 0) & first_is_valid, lambda: batch.commit(m.word(0)))
         return at + m[Tape.STRIDE]
 
     m.loop(lambda at: at < m[Tape.END], one, m[Tape.BEGIN])
@@ -64,18 +78,19 @@ def low_bits(dtype: np.dtype) -> int:
     return 8 * dtype.itemsize - 2
 
 
-def _sum_rows(batch: Batch, address: Array) -> None:
-    """Writes [2, lanes]. Each row's change fits in a word, but their sum may not."""
+def _sum_rows(batch: Batch, outcome: Outcome) -> None:
+    """Each row's change fits in a word, but their sum may not."""
     m = batch.m
     bits = low_bits(m.dtype)
 
     def add(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         entry, low, high = carry
-        low += m[m[entry] + Node.SIGN] * batch.change(m[entry])
+        row = Node.listed(m, entry)
+        low += row.sign * batch.change(row)
         return entry + 1, low & ((1 << bits) - 1), high + (low >> bits)
 
     zeros = jnp.zeros(LANES, m.dtype)
     start = (m[Register.ROWS], zeros, zeros)
     _, low, high = m.loop(lambda carry: carry[0] < m[Register.ROWS_END], add, start)
-    m[address] = low
-    m[address + LANES] = high
+    outcome.low = low
+    outcome.high = high

@@ -8,35 +8,38 @@ from jax import Array
 from vcbls.graph.graph import Keeps
 from vcbls.kernels.arena.batch import Batch
 from vcbls.kernels.arena.machine import Word
-from vcbls.kernels.arena.records import MAX_WRITES, Node, Register
-from vcbls.kernels.moves.groups import Field, Input, Members
+from vcbls.kernels.arena.records import (
+    MAX_WRITES,
+    Register,
+)
+from vcbls.kernels.moves.groups import Input
 from vcbls.xla.pin import pin
 
 
 class Tour:
     """The tour that an input belongs to, with the order of its vertices brought up to date."""
 
-    def __init__(self, batch: Batch, node: Array) -> None:
+    def __init__(self, batch: Batch, node: Input) -> None:
         self.batch, self.m = batch, batch.m
-        self.members = Members(self.m, node)
-        self.order = self.m[self.members.record + Field.ORDER]
-        self.m.when(self.m[self.members.record + Field.STALE] != 0, self._find_order)
-        self.length = self.m[self.members.record + Field.LENGTH]
+        self.members = node.members()
+        self.order = self.members.order
+        self.m.when(self.members.stale != 0, self._find_order)
+        self.length = self.members.length
 
     def successor(self, vertex: Array) -> Array:
-        return self.m[self.members.node(vertex) + Node.VALUE] - self.members.first
+        return self.members.node(vertex).value - self.members.first
 
     def visits(self, vertex: Array) -> Array:
         return self.successor(vertex) != vertex
 
     def position(self, vertex: Array) -> Array:
-        return self.m[self.members.node(vertex) + Input.POSITION]
+        return self.members.node(vertex).position
 
     def ahead(self, vertex: Array, steps: Word) -> Array:
         """The vertex that many steps on, or back; less than one lap."""
         place = self.position(vertex) + steps
         place += jnp.where(place < 0, self.length, jnp.where(place < self.length, 0, -self.length))
-        return self.m[self.order + place]
+        return self.order[place]
 
     def distance(self, start: Array, end: Array) -> Array:
         steps = self.position(end) - self.position(start)
@@ -93,8 +96,8 @@ class Tour:
 
         def step(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             place, vertex = carry
-            m[self.order + place] = vertex
-            m[members.node(vertex) + Input.POSITION] = place
+            self.order[place] = vertex
+            members.node(vertex).position = place
             return place + 1, self.successor(vertex)
 
         length, _ = m.loop(
@@ -102,6 +105,6 @@ class Tour:
             step,
             (m.word(0), start),
         )
-        m[members.record + Field.LENGTH] = jnp.where(length > 1, length, 0)
-        m[members.record + Field.STALE] = 0
+        members.length = jnp.where(length > 1, length, 0)
+        members.stale = 0
         m[Register.WORK] += length >> 1

@@ -16,10 +16,15 @@ from jax import Array
 from vcbls.graph.graph import Keeps
 from vcbls.kernels.arena import dice
 from vcbls.kernels.arena.batch import Batch
-from vcbls.kernels.arena.machine import LANES, Machine, real
-from vcbls.kernels.arena.records import PROGRAM_REGISTERS, Node, Register
+from vcbls.kernels.arena.machine import LANES, Machine, Word, real
+from vcbls.kernels.arena.records import (
+    PROGRAM_REGISTERS,
+    Register,
+)
+from vcbls.kernels.arena.views import Integer, Record, Table
 from vcbls.kernels.moves import permute, reassign, transfer
 from vcbls.kernels.moves.circuit import Tour
+from vcbls.kernels.moves.groups import Input
 from vcbls.xla.pin import pin
 
 WHOLE = 256
@@ -43,7 +48,7 @@ class Family(IntEnum):
 class Cursor(IntEnum):
     """The last of the program's registers."""
 
-    FIRST = PROGRAM_REGISTERS + 144  # address of [segments, SEGMENT_RECORD]
+    FIRST = PROGRAM_REGISTERS + 144  # address of the first `SegmentRecord`
     END = auto()  # the sweep ends before this segment
     SEGMENT = auto()
     ROW = auto()
@@ -51,7 +56,15 @@ class Cursor(IntEnum):
     OFFSET = auto()  # values of the input in COLUMN that earlier batches held
 
 
-SEGMENT_RECORD = 4  # words: its family, its list, that list's size, and its true Booleans
+class SegmentRecord(Record):
+    family = Integer()
+    inputs = Table()  # [size]; of Booleans to swap there is a second copy, which is never sorted
+    size = Integer()
+    trues = Integer()  # how many Booleans are
+
+    def node(self, place: Word) -> Input:
+        return Input(self.m, self.inputs[place])
+
 
 _Stride = tuple[Array, Array, Array]  # the next column, or 0; the rows done then; rows in all
 
@@ -62,52 +75,53 @@ def next_batch(batch: Batch, singly: Array) -> Array:
     With `singly`, a batch holds the values of one input only.
     """
     m = batch.m
-    segment, row = m.record(Cursor.SEGMENT, 2)
+    at, row = m.record(Cursor.SEGMENT, 2)
+    segment = SegmentRecord(m, at)
     column, height, rows = m.either(
-        m[segment] <= Family.TRANSFER,
+        segment.family <= Family.TRANSFER,
         lambda: _by_value(batch, segment, singly),
         lambda: _by_pair(batch, segment),
     )
     row = jnp.where((column == 0) & (m[Cursor.OFFSET] == 0), row + height, row)
-    segment = jnp.where(row < rows, segment, segment + SEGMENT_RECORD)
-    ended = pin(segment == m[Cursor.END])
-    m[Cursor.SEGMENT] = jnp.where(ended, m[Cursor.FIRST], segment)
+    at = jnp.where(row < rows, at, at + SegmentRecord.WORDS)
+    ended = pin(at == m[Cursor.END])
+    m[Cursor.SEGMENT] = jnp.where(ended, m[Cursor.FIRST], at)
     m[Cursor.ROW] = jnp.where(row < rows, row, 0)
     m[Cursor.COLUMN] = column
     return ended
 
 
-def _by_value(batch: Batch, segment: Array, singly: Array) -> _Stride:
+def _by_value(batch: Batch, segment: SegmentRecord, singly: Array) -> _Stride:
     """A column is an input with its other values; a row of transfers has one partner."""
     m = batch.m
-    family, listed, size = m.record(segment, 3)
-    paired = family == Family.TRANSFER
+    segment = segment.hold(last=SegmentRecord.size)
+    size, paired = segment.size, segment.family == Family.TRANSFER
     columns = pin(jnp.where(paired, size - 1 - m[Cursor.ROW], size))
 
-    def offered(node: Array) -> Array:
-        values = m[node + Node.SIZE]
+    def offered(node: Input) -> Array:
+        values = node.size
         return jnp.where(values > WHOLE, MENU, values - 1)
 
     def fits(carry: tuple[Array, Array]) -> Array:
         # An input that is split over two batches has its cone visited twice.
         column, used = carry
-        room = ~singly & (used + offered(m[listed + column]) <= LANES)
+        room = ~singly & (used + offered(segment.node(column)) <= LANES)
         return (column < columns) & ((used == 0) | room)
 
     def fill(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         column, used = carry
-        node, offset = m[listed + column], m[Cursor.OFFSET]
-        value, left = m[node + Node.VALUE], offered(node) - offset
+        node, offset = segment.node(column), m[Cursor.OFFSET]
+        value, left = node.value, offered(node) - offset
         count = pin(jnp.minimum(left, LANES))
         mask = pin((m.lanes() >= used) & (m.lanes() < used + count))
         place = jnp.maximum(m.lanes() - used, 0) + offset
         # Step over the input's own value, and over the menu's place for a hint.
-        past = (m[node + Node.SIZE] > WHOLE) | (reassign.nth_value(m, node, place) >= value)
+        past = (node.size > WHOLE) | (reassign.nth_value(node, place) >= value)
         nearby = value + 2 * dice.below(m, 2) - 1
         values = reassign.menu(batch, node, nearby, pin(place + m.word(past)), m.word(WHOLE))
         m.either(
             paired,
-            lambda: transfer.transfer(batch, node, values, m[listed + columns], mask),
+            lambda: transfer.transfer(batch, node, values, segment.node(columns), mask),
             lambda: reassign.reassign(batch, node, values, mask),
         )
         m[Cursor.OFFSET] = jnp.where(count < left, offset + count, 0)
@@ -118,14 +132,14 @@ def _by_value(batch: Batch, segment: Array, singly: Array) -> _Stride:
     return jnp.where(column < columns, column, 0), m.word(1), jnp.where(paired, size - 1, 1)
 
 
-def _by_pair(batch: Batch, segment: Array) -> _Stride:
+def _by_pair(batch: Batch, segment: SegmentRecord) -> _Stride:
     """A block of rows and columns, both of which are places in the segment's list."""
     m = batch.m
     row, column = m.record(Cursor.ROW, 2)
-    boolean = m[segment] == Family.BOOLEAN_SWAP
+    boolean = segment.family == Family.BOOLEAN_SWAP
     m.when(boolean & (row == 0) & (column == 0), lambda: _sort_booleans(m, segment))
-    family, listed, size, trues = m.record(segment, 4)
-    circuit = family == Family.CIRCUIT
+    held = segment.hold()
+    size, trues, circuit = held.size, held.trues, held.family == Family.CIRCUIT
     rows = jnp.where(circuit, size, jnp.where(boolean, trues, size - 1))
     left = jnp.where(circuit, 0, jnp.where(boolean, trues, row + 1)) + column
     one = row + (m.lanes() >> (_BLOCK_COLUMNS.bit_length() - 1))
@@ -145,7 +159,7 @@ def _by_pair(batch: Batch, segment: Array) -> _Stride:
     other = pin(jnp.where(short, place + jnp.where(boolean, trues, 0), other))
 
     def on_tour() -> None:
-        tour = Tour(batch, m[listed])
+        tour = Tour(batch, held.node(0))
         tour.relocate(other, one, one, mask)
 
         def resize() -> None:
@@ -155,7 +169,7 @@ def _by_pair(batch: Batch, segment: Array) -> _Stride:
         m.when(tour.members.keeps == Keeps.SUBCIRCUIT, resize)
 
     def swap() -> None:
-        permute.swap(batch, m[listed + one], m[listed + other], mask)
+        permute.swap(batch, held.node(one), held.node(other), mask)
 
     m.either(circuit, on_tour, swap)
     m[Register.WORK] += 20
@@ -163,16 +177,17 @@ def _by_pair(batch: Batch, segment: Array) -> _Stride:
     return following, m.word(jnp.where(short, LANES, _BLOCK_ROWS)), rows
 
 
-def _sort_booleans(m: Machine, segment: Array) -> None:
+def _sort_booleans(m: Machine, segment: SegmentRecord) -> None:
     """Lists the true ones first, so that no lane is spent on a pair of equal values."""
-    _, listed, size = m.record(segment, 3)
+    segment = segment.hold(last=SegmentRecord.size)
+    size = segment.size
 
     def one(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         done, trues = carry
-        node = m[listed + size + done]
-        value = m[node + Node.VALUE]
-        m[listed + jnp.where(value != 0, trues, size - 1 - (done - trues))] = node
+        node = segment.node(size + done)
+        value = node.value
+        segment.inputs[jnp.where(value != 0, trues, size - 1 - (done - trues))] = node.address
         return done + 1, trues + value
 
-    m[segment + 3] = m.loop(lambda carry: carry[0] < size, one, (m.word(0), m.word(0)))[1]
+    segment.trues = m.loop(lambda carry: carry[0] < size, one, (m.word(0), m.word(0)))[1]
     m[Register.WORK] += size >> 1

@@ -6,21 +6,29 @@ from enum import IntEnum, auto
 
 from jax import Array
 
-from vcbls.kernels.arena.machine import Machine
-from vcbls.kernels.arena.records import RECORD, Node
+from vcbls.kernels.arena.machine import Word
+from vcbls.kernels.arena.records import (
+    Node,
+)
+from vcbls.kernels.arena.views import Integer, Integers, Reals, Record, Table
 
 NEAR = 10
 """How many of the cheapest successors count as a vertex's near neighbours."""
 
 
-class Input(IntEnum):
-    """The words of an input's record after the engine's own."""
+class Input(Node):
+    """What the moves keep in an input's record."""
 
-    GROUP = Node.FREE  # address of its group's record
-    SIGN = auto()  # in a SUM
-    POSITION = auto()  # in a circuit's ORDER
-    NEAR = auto()  # circuit: address of [NEAR] cheap successors, or 0 if no costs are known
-    FREE = auto()
+    group = Integer()  # address of its `Members`
+    term_sign = Integer()  # in a SUM
+    position = Integer()  # in a circuit's order
+    near = Table()  # circuit: [NEAR] cheap successors, or 0 if no costs are known
+
+    def members(self) -> Members:
+        return Members(self.m, self.group).hold(last=Members.first)
+
+    def note_change(self) -> None:
+        Members(self.m, self.group).stale = 1
 
 
 class Kind(IntEnum):
@@ -36,36 +44,40 @@ class Kind(IntEnum):
     REVERSE = auto()
 
 
-class Field(IntEnum):
-    """The words of a group's record."""
+class Members(Record):
+    """A group of inputs."""
 
-    KEEPS = 0
-    BASE = auto()  # its first input; the others follow
-    SIZE = auto()
-    FIRST = auto()
-    STALE = auto()  # an input has changed since ORDER was found
-    ORDER = auto()  # circuit: address of [size], the vertices on the tour in order
-    LENGTH = auto()  # how many those are
-    COUNTS = auto()  # address of [values, 3]: a value, and the bounds on its count
-    COUNTS_END = auto()
-    MOST = auto()
-    ODDS = 16  # [kinds] float: cumulative probabilities
-    WORK = 24  # [kinds] spent on each
-    GAINS = 32  # [kinds] improving moves that each found
+    keeps = Integer()
+    base = Integer()  # its first input; the others follow
+    size = Integer()
+    first = Integer()
+    stale = Integer()  # an input has changed since `order` was found
+    order = Table()  # circuit: [size] the vertices on the tour in order
+    length = Integer()  # how many those are
+    counts = Integer()  # address of its first `Count`
+    counts_end = Integer()
+    most = Integer()
+    odds = Reals(len(Kind), at=16)  # cumulative probabilities
+    work = Integers(len(Kind))  # spent on each kind
+    gains = Integers(len(Kind))  # improving moves that each found
+
+    def node(self, index: Word) -> Input:
+        return Input(self.m, self.base).onward(index)
+
+    def index(self, node: Node) -> Array:
+        return node.places_after(Node(self.m, self.base))
 
 
-GROUP_RECORD = 40
+class Tally(Record):
+    """A group's statistics for one kind, at the group's address plus the kind."""
+
+    work = Integer(at=Members.work)
+    gains = Integer(at=Members.gains)
 
 
-class Members:
-    """An input's group, while tracing."""
+class Count(Record):
+    """The bounds on how many inputs of a group have a value."""
 
-    def __init__(self, m: Machine, member: Array) -> None:
-        self.record = m[member + Input.GROUP]
-        self.keeps, self.base, self.size, self.first = m.record(self.record, 4)
-
-    def node(self, index: Array) -> Array:
-        return self.base + RECORD * index
-
-    def index(self, node: Array) -> Array:
-        return (node - self.base) >> (RECORD.bit_length() - 1)
+    value = Integer()
+    least = Integer()
+    most = Integer()

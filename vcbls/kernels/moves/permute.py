@@ -6,20 +6,18 @@ import jax.numpy as jnp
 from jax import Array
 
 from vcbls.kernels.arena.batch import Batch
-from vcbls.kernels.arena.records import Node
-from vcbls.kernels.moves.groups import Members
+from vcbls.kernels.moves.groups import Input
 
 
-def swap(batch: Batch, node: Array, partners: Array, mask: Array) -> None:
+def swap(batch: Batch, node: Input, partners: Input, mask: Array) -> None:
     """Exchanges the values of an input and of `partners` [lanes]."""
-    m = batch.m
-    mask &= partners != node
-    batch.put(0, node, m[partners + Node.VALUE], mask)
-    batch.put(1, partners, m[node + Node.VALUE], mask)
+    mask &= partners.address != node.address
+    batch.put(0, node, partners.value, mask)
+    batch.put(1, partners, node.value, mask)
 
 
 def shift(
-    batch: Batch, node: Array, direction: Array, lengths: Array, turns: Array, mask: Array
+    batch: Batch, node: Input, direction: Array, lengths: Array, turns: Array, mask: Array
 ) -> None:
     """Rearranges the `lengths` [lanes] entries from `node` on, in a direction of 1 or -1.
 
@@ -27,14 +25,14 @@ def shift(
     stretch to the other, or reversed where that is 0. A turn is smaller than its length.
     """
     m = batch.m
-    members = Members(m, node)
+    members = node.members()
     start = members.index(node)
     mask &= lengths <= jnp.where(direction > 0, members.size - start, start + 1)
 
     def one(place: Array) -> None:
         rotated = place + turns - jnp.where(place + turns < lengths, 0, lengths)
         source = jnp.where(turns == 0, lengths - 1 - place, rotated)
-        values = m[members.node(start + direction * source) + Node.VALUE]
+        values = members.node(start + direction * source).value
         batch.put(place, members.node(start + direction * place), values, mask & (place < lengths))
 
     m.each(0, jnp.where(mask, lengths, 0).max(), one)

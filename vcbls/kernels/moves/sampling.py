@@ -11,7 +11,9 @@ from vcbls.graph.graph import Keeps
 from vcbls.kernels.arena import dice
 from vcbls.kernels.arena.batch import Batch
 from vcbls.kernels.arena.machine import LANES, Machine, clamp, real
-from vcbls.kernels.arena.records import Node
+from vcbls.kernels.arena.records import (
+    Node,
+)
 from vcbls.kernels.moves import permute, reassign, transfer
 from vcbls.kernels.moves.circuit import Tour
 from vcbls.kernels.moves.groups import NEAR, Input, Kind, Members
@@ -20,7 +22,7 @@ from vcbls.xla.pin import pin
 
 def sample(
     batch: Batch,
-    node: Array,
+    node: Input,
     hint: Array,
     kind: Array,
     first: Array,
@@ -32,8 +34,8 @@ def sample(
     `hint` is a value for the input that promises to help. Code is traced only for `kinds`.
     """
     m = batch.m
-    members = Members(m, node)
-    size = m[node + Node.SIZE]
+    members = node.members()
+    size = node.size
     whole = (kind == Kind.REASSIGN) | (kind == Kind.SLIDE)  # a value is all that a move needs
     count = jnp.where(whole, jnp.minimum(room, size), room)
     # A flip needs no lane for the value that the input has.
@@ -43,10 +45,10 @@ def sample(
     mask = pin((place >= 0) & (place < count))
 
     def by_value() -> None:
-        value, _, floor, ceiling = m.record(node + Node.VALUE, 4)
+        held = node.hold(Node.value, Node.ceiling)
         values = m.either(
             size == 2,
-            lambda: jnp.full(LANES, floor + ceiling - value),
+            lambda: jnp.full(LANES, held.floor + held.ceiling - held.value),
             lambda: reassign.menu(batch, node, hint, place, jnp.where(whole, count, 0)),
         )
 
@@ -66,8 +68,9 @@ def sample(
     def swap() -> None:
         # Of two draws, prefer one that brings the hinted value, and then any other value.
         one, other = _partners(m, members, node), _partners(m, members, node)
-        second = (m[other + Node.VALUE] == hint) | (m[one + Node.VALUE] == m[node + Node.VALUE])
-        permute.swap(batch, node, pin(jnp.where(second, other, one)), mask)
+        second = (other.value == hint) | (one.value == node.value)
+        partners = Input(m, pin(jnp.where(second, other.address, one.address)))
+        permute.swap(batch, node, partners, mask)
 
     def shift() -> None:
         longest = _log_uniform(m, jnp.minimum(members.size, 48)) + 2
@@ -79,7 +82,8 @@ def sample(
 
     def on_tour() -> None:
         tour, vertex = Tour(batch, node), members.index(node)
-        targets = _targets(m, members, jnp.full(LANES, node), m[node + Input.NEAR] != 0)
+        in_each_lane = Input(m, jnp.full(LANES, node.address))
+        targets = _targets(m, members, in_each_lane, node.near.address != 0)
         targets = pin(jnp.where(place == 0, hint - members.first, targets))
         m.either(
             kind == Kind.REWIRE,
@@ -98,22 +102,23 @@ def _log_uniform(m: Machine, bound: Array | int, width: int = 0) -> Array:
     return pin(m.word(jnp.exp(dice.uniform(m, width) * jnp.log(real(bound)))))
 
 
-def _partners(m: Machine, members: Members, node: Array) -> Array:
+def _partners(m: Machine, members: Members, node: Input) -> Input:
     """[lanes] inputs of the group. Neighbours in an array often share constraints."""
     index, choice = members.index(node), dice.uniform(m, LANES)
     stride = _log_uniform(m, members.size, LANES)
     near = index + jnp.where(choice < 0.2, stride, -stride)
     usable = (choice < 0.4) & (near >= 0) & (near < members.size)
-    return pin(members.node(jnp.where(usable, near, dice.below(m, members.size, LANES))))
+    drawn = members.node(jnp.where(usable, near, dice.below(m, members.size, LANES)))
+    return Input(m, pin(drawn.address))
 
 
-def _targets(m: Machine, members: Members, nodes: Array, costed: Array) -> Array:
+def _targets(m: Machine, members: Members, nodes: Input, costed: Array) -> Array:
     """[lanes] a vertex for each node to lead to: mostly a near one, otherwise any in its domain."""
-    near = m[nodes + Input.NEAR]
-    cheap = m[near + dice.below(m, NEAR, LANES)]
-    anywhere = reassign.nth_value(m, nodes, dice.below(m, m[nodes + Node.SIZE], LANES))
+    near = nodes.near
+    cheap = near[dice.below(m, NEAR, LANES)]
+    anywhere = reassign.nth_value(nodes, dice.below(m, nodes.size, LANES))
     chosen = jnp.where(
-        costed & (near != 0) & dice.chance(m, 0.85, LANES), cheap, anywhere - members.first
+        costed & (near.address != 0) & dice.chance(m, 0.85, LANES), cheap, anywhere - members.first
     )
     return pin(clamp(chosen, 0, members.size - 1))
 

@@ -5,14 +5,12 @@ from __future__ import annotations
 from jax import Array
 
 from vcbls.kernels.arena.batch import Batch
-from vcbls.kernels.arena.records import Node
 from vcbls.kernels.moves.groups import Input
 
 
-def transfer(batch: Batch, node: Array, values: Array, partners: Array, mask: Array) -> None:
+def transfer(batch: Batch, node: Input, values: Array, partners: Input, mask: Array) -> None:
     """An input takes `values` [lanes], and `partners` [lanes] make up the difference."""
-    m = batch.m
-    mask &= partners != node
-    amounts = (values - m[node + Node.VALUE]) * m[node + Input.SIGN] * m[partners + Input.SIGN]
+    mask &= partners.address != node.address
+    amounts = (values - node.value) * node.term_sign * partners.term_sign
     batch.put(0, node, values, mask)
-    batch.put(1, partners, m[partners + Node.VALUE] - amounts, mask)
+    batch.put(1, partners, partners.value - amounts, mask)

@@ -16,9 +16,19 @@ from jax import Array
 from vcbls.kernels.arena import dice
 from vcbls.kernels.arena.batch import Batch
 from vcbls.kernels.arena.machine import LANES, Machine, RealRegister, at_lane, least_lane, real
-from vcbls.kernels.arena.records import MOVES, PROGRAM_REGISTERS, SCORE, SLOT, VALID, Node, Register
+from vcbls.kernels.arena.records import (
+    MOVES,
+    PROGRAM_REGISTERS,
+    SLOT,
+    Change,
+    Node,
+    Register,
+    Write,
+    objective,
+)
+from vcbls.kernels.arena.views import Integer
 from vcbls.kernels.moves.enumeration import Cursor, next_batch
-from vcbls.kernels.moves.groups import Field, Input
+from vcbls.kernels.moves.groups import Input
 from vcbls.xla.pin import pin
 
 # These three are the paper's.
@@ -28,8 +38,9 @@ ROUNDS = 5  # times that the tenure reaches its greatest value, before a restart
 
 _GREATEST_WEIGHT = 2.0**60
 
-TABU_UNTIL = Input.FREE
-"""The word of an input's record that holds the CLOCK at which it may move again."""
+
+class TabuInput(Input):
+    tabu_until = Integer()  # the CLOCK at which it may move again
 
 
 class Phase(IntEnum):
@@ -58,7 +69,7 @@ class Tabu(IntEnum):
     BOUND = auto()  # a solution has at most this objective
     PHASE = auto()
     CHOSEN = auto()  # the next batch makes the pending changes
-    PENDING = auto()  # address of [changes, 2]: an input, and by how much it is to change
+    PENDING = auto()  # address of the first `Change`
     PENDING_END = auto()
     SWEEP_END = auto()  # the end of all segments; the greedy phase sweeps only the first few
     CYCLE_ENDED = auto()
@@ -116,22 +127,22 @@ def _propose(batch: Batch) -> None:
 def _rank(batch: Batch) -> None:
     """Makes the batch's best acceptable move the pending one, if it beats that."""
     m = batch.m
-    valid, clock = m.load(VALID), m[Tabu.CLOCK]
+    valid, clock = batch.results.valid, m[Tabu.CLOCK]
     m[Tabu.MOVES] += valid.sum(dtype=m.dtype)
     end = MOVES + SLOT * m[Register.WRITES]
 
     def any_free(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        row, free = carry
-        inputs = m.load(row)
-        return row + SLOT, free | m.word((inputs != 0) & (m[inputs + TABU_UNTIL] <= clock))
+        at, free = carry
+        inputs = TabuInput(m, Write(m, at).inputs)
+        return at + SLOT, free | m.word((inputs.address != 0) & (inputs.tabu_until <= clock))
 
     start = (m.word(MOVES), jnp.zeros(LANES, m.dtype))
     free = m.loop(lambda carry: carry[0] < end, any_free, start)[1] != 0
-    objective, score = m[Register.OBJECTIVE], m.load_real(SCORE)
+    goal, score = objective(m), batch.results.score
     violation = m[Measure.VIOLATION] + score
-    solves = (violation <= 0) & (batch.after(objective) <= m[Tabu.BOUND])
+    solves = (violation <= 0) & (batch.after(goal) <= m[Tabu.BOUND])
     aspires = solves | (violation < m[Measure.LEAST_VIOLATION])
-    cost = m[Measure.ALPHA] * score + m[Measure.BETA] * real(batch.change(objective))
+    cost = m[Measure.ALPHA] * score + m[Measure.BETA] * real(batch.change(goal))
     acceptable = pin((valid != 0) & (free | aspires) & (cost <= m[Measure.COST]))
     cost = pin(jnp.where(acceptable, cost, np.inf))
 
@@ -141,11 +152,10 @@ def _rank(batch: Batch) -> None:
         lane = m.word(least_lane(lots, 0))
         lot = at_lane(lots, lane)
 
-        def note(node: Array, change: Array) -> None:
-            at = m[Tabu.PENDING_END]
-            m[at] = node
-            m[at + 1] = change
-            m[Tabu.PENDING_END] = at + 2
+        def note(node: Node, amount: Array) -> None:
+            change = Change(m, m[Tabu.PENDING_END])
+            change.input, change.amount = node.address, amount
+            m[Tabu.PENDING_END] = change.address + Change.WORDS
 
         def remember() -> None:
             m[Measure.COST] = least
@@ -164,13 +174,14 @@ def _replay(batch: Batch) -> None:
     timed = m[Tabu.PHASE] >= Phase.SATISFY
 
     def one(entry: Array) -> None:
-        node, change = m.record(entry, 2)
-        batch.push(node, jnp.full(LANES, change))
+        change = Change(m, entry).hold()
+        node = TabuInput(m, change.input)
+        batch.push(node, jnp.full(LANES, change.amount))
         tenure = m[Tabu.TENURE] + dice.below(m, m[Tabu.TENURE_STEP] + 1)
-        m[node + TABU_UNTIL] = jnp.where(timed, m[Tabu.CLOCK] + 1 + tenure, 0)
-        m[m[node + Input.GROUP] + Field.STALE] = 1
+        node.tabu_until = jnp.where(timed, m[Tabu.CLOCK] + 1 + tenure, 0)
+        node.note_change()
 
-    m.each(m[Tabu.PENDING], m[Tabu.PENDING_END], one, 2)
+    m.each(m[Tabu.PENDING], m[Tabu.PENDING_END], one, Change.WORDS)
 
 
 def _make(batch: Batch) -> None:
@@ -178,7 +189,7 @@ def _make(batch: Batch) -> None:
     m = batch.m
     batch.commit(m.word(0))
     phase, feasible = m[Tabu.PHASE], m[Register.VIOLATED] == 0
-    solved = pin(feasible & (m[m[Register.OBJECTIVE] + Node.VALUE] <= m[Tabu.BOUND]))
+    solved = pin(feasible & (objective(m).value <= m[Tabu.BOUND]))
     m[Tabu.ITERATIONS] += m.word(phase != Phase.START)
 
     # The greedy phase is over when its sweep is empty, too.
@@ -244,7 +255,7 @@ def _violation(m: Machine) -> Array:
 
     def add(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         at, total = carry
-        return at + 1, total + real(jnp.abs(m[m[at] + Node.VALUE]))
+        return at + 1, total + real(jnp.abs(Node.listed(m, at).value))
 
     m[Register.WORK] += count >> 1
     return m.loop(lambda carry: carry[0] < begin + count, add, (begin, real(0)))[1]

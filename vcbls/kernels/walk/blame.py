@@ -14,7 +14,12 @@ from jax import Array, lax
 from vcbls.graph.graph import Op
 from vcbls.kernels.arena import dice
 from vcbls.kernels.arena.machine import Machine, at_lane, clamp
-from vcbls.kernels.arena.records import NODES, RECORD, Node, Register
+from vcbls.kernels.arena.records import (
+    Node,
+    Register,
+    first_defined,
+)
+from vcbls.kernels.arena.views import Words
 from vcbls.xla.pin import pin
 
 WIDTH = 16
@@ -26,20 +31,28 @@ Step = tuple[Array, Array]  # a node, or 0, and the change that is wanted of it
 Choice = tuple[Array, Array, Array, Array, Array]
 
 
-def blame(m: Machine, ops: frozenset[Op], node: Array, wanted: Array) -> Step:
+def blame(m: Machine, ops: frozenset[Op], focus: Array, wanted: Array) -> Step:
     """An input and a promising value for it; the input is 0 if the walk met a constant."""
-    first_defined = NODES + RECORD * m[Register.INPUTS]
-    node, wanted = m.loop(
-        lambda step: step[0] >= first_defined, lambda s: _back(m, ops, *s), (node, wanted)
+    defined = first_defined(m)
+    address, wanted = m.loop(
+        lambda step: step[0] >= defined,
+        lambda step: _back(m, ops, Node(m, step[0]), step[1]),
+        (focus, wanted),
     )
-    value, _, floor, ceiling = m.record(node + Node.VALUE, 4)
-    return node, clamp(value + clamp(wanted, floor - value, ceiling - value), floor, ceiling)
+    node = Node(m, address).hold(Node.value, Node.ceiling)
+    return address, clamp(_within_bounds(node, wanted), node.floor, node.ceiling)
 
 
-def _back(m: Machine, ops: frozenset[Op], node: Array, wanted: Array) -> Step:
-    total, value, _, floor, ceiling, fold, op = m.record(node + Node.SUM, 7)
-    terms, args, args_end, offset, size, items, items_end = m.record(node + Node.TERMS, 7)
-    target = pin(value + clamp(wanted, floor - value, ceiling - value))
+def _within_bounds(node: Node, wanted: Array) -> Array:
+    """The value after as much of the change as fits. Their plain sum might overflow."""
+    return node.value + clamp(wanted, node.floor - node.value, node.ceiling - node.value)
+
+
+def _back(m: Machine, ops: frozenset[Op], node: Node, wanted: Array) -> Step:
+    node = node.hold(Node.sum, Node.op).hold(Node.terms, Node.items_end)
+    total, value, fold, op = node.sum, node.value, node.fold, node.op
+    terms, args, args_end = node.terms, node.args, node.args_end
+    target = pin(_within_bounds(node, wanted))
     luck = dice.uniform(m)
     m[Register.WORK] += 12
     none = m.word(0)
@@ -60,31 +73,31 @@ def _back(m: Machine, ops: frozenset[Op], node: Array, wanted: Array) -> Step:
         change = jnp.where(mirror, mirrored, direct)
         if not ops & {Op.ITEM, Op.SPAN}:
             return through_terms(change)
-        loaded = (items < items_end) & ((terms == args) | (dice.uniform(m) < 0.8))
+        loaded = (node.items < node.items_end) & ((terms == args) | (dice.uniform(m) < 0.8))
         return m.either(
             loaded,
-            lambda: straight_to(*_item(m, node, items, items_end, change)),
+            lambda: straight_to(*_item(m, node, change)),
             lambda: through_terms(change),
         )
 
     def indexed() -> Choice:
         is_table = op == Op.LOOKUP
-        count = jnp.where(is_table, size, args_end - args)
-        chosen = m[args + clamp(total, 0, count - 1)]
+        count = jnp.where(is_table, node.size, args_end - args)
+        chosen = node.argument(clamp(total, 0, count - 1))
 
         def other_index() -> Choice:
             index = dice.below(m, count, WIDTH)
-            entry = m[jnp.where(is_table, offset, args) + index]
-            raw = jnp.where(is_table, entry, m[jnp.where(is_table, 0, entry) + Node.VALUE])
-            miss = jnp.abs(clamp(jnp.maximum(raw, fold - raw), floor, ceiling) - target)
+            entry = Words(m, jnp.where(is_table, node.offset.address, args))[index]
+            raw = jnp.where(is_table, entry, Node(m, jnp.where(is_table, 0, entry)).value)
+            miss = jnp.abs(node.result(raw) - target)
             exact = (miss == 0) & (luck > 0.75)
             helps = m.word(miss < jnp.abs(value - target)) + m.word(exact)
             return through_terms(at_lane(index, _best(m, 2 * helps + (index != total))[0]) - total)
 
-        now, _, low, high = m.record(chosen + Node.VALUE, 4)
-        stay = ~is_table & (low < high) & (luck < 0.5)
-        change = jnp.where(now == value, target - value, jnp.where(luck < 0.25, 1, -1))
-        return m.either(stay, lambda: straight_to(chosen, change), other_index)
+        held = chosen.hold(Node.value, Node.ceiling)
+        stay = ~is_table & (held.floor < held.ceiling) & (luck < 0.5)
+        change = jnp.where(held.value == value, target - value, jnp.where(luck < 0.25, 1, -1))
+        return m.either(stay, lambda: straight_to(chosen.address, change), other_index)
 
     def maximum() -> Choice:
         change = jnp.where(fold > -(m.largest >> 1), anyway, 1) * (target - value)
@@ -95,8 +108,8 @@ def _back(m: Machine, ops: frozenset[Op], node: Array, wanted: Array) -> Step:
         return none, change, begin, end, jnp.where(by_terms, -m.largest, above)
 
     def arithmetic() -> Choice:
-        source = m[args + dice.below(m, args_end - args)]
-        factor, change = m[source + Node.VALUE], target - value
+        source = node.argument(dice.below(m, args_end - args))
+        factor, change = source.value, target - value
         # Of a product that is to grow from 0, it is the factor at 0 that must move.
         by_terms = (terms < args) & jnp.where((factor == 0) == (total == 0), luck < 0.5, total == 0)
         other = jnp.where(by_terms, factor, total)
@@ -104,7 +117,7 @@ def _back(m: Machine, ops: frozenset[Op], node: Array, wanted: Array) -> Step:
         quotient = jnp.where(by_terms, change * factor, -jnp.sign(change))
         change = jnp.where(op == Op.PRODUCT, scaled, jnp.where(op == Op.DIVIDE, quotient, change))
         return m.either(
-            by_terms, lambda: through_terms(change), lambda: straight_to(source, change)
+            by_terms, lambda: through_terms(change), lambda: straight_to(source.address, change)
         )
 
     branch = jnp.where(op >= Op.ITEM, 0, jnp.where(op == Op.ELEMENT, 1, jnp.minimum(op, 3)))
@@ -126,54 +139,50 @@ def _source(m: Machine, begin: Array, end: Array, change: Array, above: Array) -
     coefs = m[Register.COEFS]
 
     def suits(at: Array) -> Array:
-        source, coef = m.load(at, WIDTH), m.load(at + coefs, WIDTH)
-        value = m[source + Node.VALUE]
-        bound = m[source + jnp.where((coef > 0) == (change > 0), Node.CEILING, Node.FLOOR)]
+        sources, coef = Node(m, m.load(at, WIDTH)), m.load(at + coefs, WIDTH)
+        value, rising = sources.value, (coef > 0) == (change > 0)
+        # One gather serves both bounds.
+        bound = Words(m, sources.address)[jnp.where(rising, Node.ceiling, Node.floor)]
         return (value != bound) & (coef * value > above)
 
     at = m.either(end - begin == 1, lambda: begin, lambda: _scan(m, begin, end, suits))
     return m[at], _rounded_out(change, m[at + coefs])
 
 
-def _item(m: Machine, node: Array, begin: Array, end: Array, change: Array) -> Step:
+def _item(m: Machine, node: Node, change: Array) -> Step:
     """An item that could leave the bin, or enter it, or else what gives it weight or length."""
-    place = (node - m[m[begin] + Node.OFFSET]) >> (RECORD.bit_length() - 1)
-    spans = m[m[begin] + Node.OP] == Op.SPAN
+    first = Node.listed(m, node.items)
+    place = node.places_after(Node(m, first.offset.address))
+    spans = first.op == Op.SPAN
 
-    def describe(item: Array) -> tuple[Array, Array, Array, Array]:
-        args = m[item + Node.ARGS]
-        length_node = jnp.where(spans, m[args + 1], 0)
-        return (
-            m[item + Node.SUM],
-            m[args],
-            length_node,
-            m[length_node + Node.VALUE] + m.word(~spans),
-        )
+    def describe(item: Node) -> tuple[Array, Node, Node, Array]:
+        args = Words(m, item.args)
+        length_node = Node(m, jnp.where(spans, args[1], 0))
+        return item.sum, Node(m, args[0]), length_node, length_node.value + m.word(~spans)
 
     def suits(at: Array) -> Array:
-        item = m.load(at, WIDTH)
-        start = m[item + Node.SUM]
+        item = Node(m, m.load(at, WIDTH))
+        start = item.sum
 
         def closely() -> Array:
             _, weight_node, _, length = describe(item)
-            inside = (
-                (start <= place) & (place < start + length) & (m[weight_node + Node.VALUE] != 0)
-            )
-            reaches = (m[item + Node.FLOOR] <= place) & (place < m[item + Node.CEILING] + length)
+            inside = (start <= place) & (place < start + length) & (weight_node.value != 0)
+            reaches = (item.floor <= place) & (place < item.ceiling + length)
             return jnp.where(change < 0, inside, reaches & ~inside)
 
         return m.either(~spans & (change < 0), lambda: start == place, closely)
 
-    item = m[_scan(m, begin, end, suits)]
+    item = Node.listed(m, _scan(m, node.items, node.items_end, suits))
     start, weight_node, length_node, length = describe(item)
     luck = dice.uniform(m)
     leave = jnp.where(luck < 0.5, place + 1, place - length) - start
     shift = jnp.where(change < 0, leave, place - start)
-    other = jnp.where(dice.chance(m, 0.5) & spans, length_node, weight_node)
-    varies = m[other + Node.FLOOR] < m[other + Node.CEILING]
-    stuck = (shift == 0) | (m[item + Node.FLOOR] == m[item + Node.CEILING])
+    by_length = dice.chance(m, 0.5) & spans
+    other = Node(m, jnp.where(by_length, length_node.address, weight_node.address))
+    varies = other.floor < other.ceiling
+    stuck = (shift == 0) | (item.floor == item.ceiling)
     by_other = varies & (stuck | dice.chance(m, 0.5))
-    return jnp.where(by_other, other, item), jnp.where(by_other, change, shift)
+    return jnp.where(by_other, other.address, item.address), jnp.where(by_other, change, shift)
 
 
 def _scan(m: Machine, begin: Array, end: Array, suits: Callable[[Array], Array]) -> Array:

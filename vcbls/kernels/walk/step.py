@@ -23,7 +23,6 @@ from vcbls.kernels.arena.machine import (
     LANES,
     Machine,
     RealRegister,
-    as_real,
     at_lane,
     least_lane,
     real,
@@ -31,13 +30,14 @@ from vcbls.kernels.arena.machine import (
 from vcbls.kernels.arena.records import (
     NODES,
     PROGRAM_REGISTERS,
-    RECORD,
-    SCORE,
-    VALID,
+    Change,
     Node,
     Register,
+    objective,
+    violated_row,
 )
-from vcbls.kernels.moves.groups import Field, Input, Kind
+from vcbls.kernels.arena.views import Integer
+from vcbls.kernels.moves.groups import Input, Kind, Members, Tally
 from vcbls.kernels.moves.sampling import sample
 from vcbls.kernels.walk.blame import blame
 from vcbls.xla.pin import pin
@@ -63,8 +63,8 @@ class Walk(IntEnum):
     ROOT = auto()  # the focus of the chain's first step
     DEPTH = auto()  # steps of the chain so far; -1 asks for the log to be undone
     CHAIN_CLOCK = auto()
-    TALLY = auto()  # address of the group's record plus the kind, for this batch's statistics
-    LOG = auto()  # address of [changes, 2]: an input, and the change that undoes its move
+    TALLY = auto()  # address of the `Tally` that this batch counts for
+    LOG = auto()  # address of the first `Change` that undoes the chain
     LOG_END = auto()
     UNSAVED = auto()  # address of [inputs]: those that changed since the last save
     UNSAVED_END = auto()
@@ -100,13 +100,13 @@ class Setting(RealRegister):
     UPHILL = auto()
 
 
-class Mark(IntEnum):
-    """The words of an input's record that the walk uses."""
+class WalkInput(Input):
+    """What the walk keeps in an input's record."""
 
-    MOVED = Input.FREE  # the CLOCK at its last change
-    PICKED = auto()  # the last batch that tried it
-    SAVED = auto()  # its value in the best state
-    UNSAVED = auto()
+    moved = Integer()  # the CLOCK at its last change
+    picked = Integer()  # the last batch that tried it
+    saved = Integer()  # its value in the best state
+    unsaved = Integer()  # 1 if it is listed in UNSAVED
 
 
 class Repertoire(NamedTuple):
@@ -147,70 +147,68 @@ def _step(batch: Batch, kinds: tuple[Kind, ...]) -> None:
     m.when(closed & ~gained, lambda: _bump(m))
     m[Walk.LOG_END] = jnp.where(closed, m[Walk.LOG], m[Walk.LOG_END])
     m[Register.WORK] += 40
-    tally = m[Walk.TALLY]
-    m[tally + Field.WORK] += m[Register.WORK] - work
-    m[tally + Field.GAINS] += m.word(gained)
+    tally = Tally(m, m[Walk.TALLY])
+    tally.work += m[Register.WORK] - work
+    tally.gains += m.word(gained)
 
 
 def _undo(batch: Batch) -> None:
     m = batch.m
 
     def one(entry: Array) -> None:
-        node, change = m.record(entry, 2)
-        batch.push(node, jnp.full(LANES, change))
+        change = Change(m, entry).hold()
+        batch.push(Node(m, change.input), jnp.full(LANES, change.amount))
 
-    m.each(m[Walk.LOG], m[Walk.LOG_END], one, 2)
+    m.each(m[Walk.LOG], m[Walk.LOG_END], one, Change.WORDS)
 
 
 def _excess(m: Machine) -> Array:
-    return m[m[Register.OBJECTIVE] + Node.VALUE] - m[Walk.BOUND]
+    return objective(m).value - m[Walk.BOUND]
 
 
 def _propose(batch: Batch, kinds: tuple[Kind, ...]) -> None:
     m = batch.m
-    chained, objective = m[Walk.DEPTH] > 0, m[Register.OBJECTIVE]
+    chained, goal = m[Walk.DEPTH] > 0, m[Register.OBJECTIVE]
     violated, excess = m[Register.VIOLATED], _excess(m)
     drawn = dice.below(m, violated + m.word(excess > 0))
-    focus = jnp.where(drawn < violated, m[m[Register.VIOLATED_ROWS] + drawn], objective)
+    focus = jnp.where(drawn < violated, violated_row(m, drawn).address, goal)
     focus = pin(jnp.where(chained, m[Walk.FOCUS], focus))
     m[Walk.FOCUS] = focus
     m[Walk.ROOT] = jnp.where(chained, m[Walk.ROOT], focus)
     further = jnp.where(dice.chance(m, 0.5), jnp.maximum(excess, 1), m.largest >> 2)
-    wanted = jnp.where(focus == objective, -further, -m[focus + Node.VALUE])
+    wanted = jnp.where(focus == goal, -further, -Node(m, focus).value)
     unfocused = (
-        (m[Register.INPUTS] > 0)
-        & ~chained
-        & (focus == objective)
-        & dice.chance(m, m[Setting.UNFOCUSED])
+        (m[Register.INPUTS] > 0) & ~chained & (focus == goal) & dice.chance(m, m[Setting.UNFOCUSED])
     )
     tenure = m.word(dice.uniform(m) * 2 * m[Setting.TENURE])
     recent = pin(jnp.where(chained, m[Walk.CLOCK] - m[Walk.CHAIN_CLOCK], tenure))
     clock, luck = m[Walk.CLOCK], dice.uniform(m)
 
-    def tabu(nodes: Array) -> Array:
-        age = clock - m[nodes + Mark.MOVED]
+    def tabu(node: Node) -> Array:
+        age = clock - WalkInput.of(node).moved
         return (age >= 0) & (age < recent)
 
     def anywhere() -> tuple[Array, Array]:
-        node = NODES + RECORD * dice.below(m, m[Register.INPUTS])
-        return node, m[node + Node.FLOOR] + dice.below(m, m[node + Node.SIZE])
+        node = Node(m, NODES).onward(dice.below(m, m[Register.INPUTS]))
+        return node.address, node.floor + dice.below(m, node.size)
 
     def pick(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         picks, used = carry
-        node, hint = m.either(unfocused, anywhere, lambda: blame(m, batch.ops, focus, wanted))
+        blamed, hint = m.either(unfocused, anywhere, lambda: blame(m, batch.ops, focus, wanted))
+        node = WalkInput(m, blamed)
 
         def fill() -> Array:
-            group = m[node + Input.GROUP]
-            kind = pin(m.word(m.load_real(group + Field.ODDS, len(Kind)) < luck).sum(dtype=m.dtype))
+            group = Members(m, node.group)
+            kind = pin(m.word(group.odds < luck).sum(dtype=m.dtype))
             room = jnp.minimum(LANES - used, m.word(m[Setting.WIDTH]))
             # A domain that was not offered whole is worth another draw.
-            whole = (kind == Kind.REASSIGN) & (m[node + Node.SIZE] <= room)
-            m[node + Mark.PICKED] = jnp.where(whole, m[Register.BATCH], 0)
-            m[Walk.TALLY] = jnp.where(chained, m[Walk.TALLY], group + kind)
+            whole = (kind == Kind.REASSIGN) & (node.size <= room)
+            node.picked = jnp.where(whole, m[Register.BATCH], 0)
+            m[Walk.TALLY] = jnp.where(chained, m[Walk.TALLY], group.address + kind)
             m[Register.WORK] += 15
             return used + sample(batch, node, hint, kind, used, room, kinds)
 
-        fresh = (node != 0) & (m[node + Mark.PICKED] != m[Register.BATCH]) & ~tabu(node)
+        fresh = (blamed != 0) & (node.picked != m[Register.BATCH]) & ~tabu(node)
         # Drawing an input again hints that there are few to draw.
         return picks - jnp.where(fresh, 1, 2), m.either(fresh, fill, lambda: used)
 
@@ -222,14 +220,14 @@ def _propose(batch: Batch, kinds: tuple[Kind, ...]) -> None:
 def _choose(batch: Batch) -> tuple[Array, Array]:
     """The lane to commit, or -1, and whether that ends in a gain."""
     m = batch.m
-    valid, focus, depth = m.load(VALID) != 0, m[Walk.FOCUS], m[Walk.DEPTH]
+    valid, focus, depth = batch.results.valid != 0, Node.listed(m, Walk.FOCUS), m[Walk.DEPTH]
     m[Walk.STEPS] += 1
-    m[Walk.MOVES] += m.load(VALID).sum(dtype=m.dtype)
+    m[Walk.MOVES] += batch.results.valid.sum(dtype=m.dtype)
 
-    change, excess, pull = batch.change(m[Register.OBJECTIVE]), _excess(m), m[Setting.PULL]
+    change, excess, pull = batch.change(objective(m)), _excess(m), m[Setting.PULL]
     of_excess = real(jnp.maximum(excess + change, 0) - jnp.maximum(excess, 0))
     goal_weight = m[Tracked.GOAL_WEIGHT]
-    cost = m.load_real(SCORE) + goal_weight * (pull * real(change) + (1 - pull) * of_excess)
+    cost = batch.results.score + goal_weight * (pull * real(change) + (1 - pull) * of_excess)
     cost = pin(jnp.where(valid, cost, np.inf))
     # Rounding leaves a move that changes nothing with a cost of nearly, not exactly, zero.
     noise = 1e-5 * m[Tracked.INCREMENT]
@@ -261,7 +259,7 @@ def _choose(batch: Batch) -> tuple[Array, Array]:
     gained = so_far + at_lane(cost, lane) < -noise
 
     def extend() -> Array:
-        sign = jnp.where(focus == m[Register.OBJECTIVE], 1, m[focus + Node.SIGN])
+        sign = jnp.where(focus.address == m[Register.OBJECTIVE], 1, focus.sign)
         mending = pin(jnp.where(sign * batch.change(focus) < 0, cost, np.inf))
         lane = m.word(least_lane(mending, turn))
         found = (at_lane(mending, lane) < np.inf) & (real(depth + 1) < m[Setting.CHAIN_DEPTH])
@@ -283,30 +281,30 @@ def _make(batch: Batch, lane: Array) -> None:
     clock, logging = m[Walk.CLOCK] + 1, m[Walk.DEPTH] > 0
     m[Walk.CLOCK] = clock
 
-    def note(node: Array, change: Array) -> None:
-        end, unsaved = m[Walk.LOG_END], m[Walk.UNSAVED_END]
-        m[end] = node
-        m[end + 1] = -change
-        m[Walk.LOG_END] = end + 2 * m.word(logging)
-        m[unsaved] = node
-        m[Walk.UNSAVED_END] = unsaved + 1 - m[node + Mark.UNSAVED]
-        m[node + Mark.UNSAVED] = 1
-        m[node + Mark.MOVED] = clock
-        m[m[node + Input.GROUP] + Field.STALE] = 1
+    def note(written: Node, amount: Array) -> None:
+        node = WalkInput.of(written)
+        undo, unsaved = Change(m, m[Walk.LOG_END]), m[Walk.UNSAVED_END]
+        undo.input, undo.amount = node.address, -amount
+        m[Walk.LOG_END] = undo.address + Change.WORDS * m.word(logging)
+        m[unsaved] = node.address
+        m[Walk.UNSAVED_END] = unsaved + 1 - node.unsaved
+        node.unsaved = 1
+        node.moved = clock
+        node.note_change()
 
-    def follow_harm(row: Array, change: Array) -> None:
-        harm = as_real(m[row + Node.WEIGHT]) * real(change)
+    def follow_harm(row: Node, change: Array) -> None:
+        harm = row.weight * real(change)
         worst = m[Tracked.WORST]
-        m[Walk.FOCUS] = jnp.where(harm > worst, row, m[Walk.FOCUS])
+        m[Walk.FOCUS] = jnp.where(harm > worst, row.address, m[Walk.FOCUS])
         m[Tracked.WORST] = jnp.maximum(harm, worst)
 
     batch.each_written(lane, note)
     # A chain goes on where this move does most harm: at a row, or else at the objective.
-    objective = m[Register.OBJECTIVE]
+    goal = objective(m)
     m[Tracked.WORST] = jnp.maximum(
-        m[Tracked.GOAL_WEIGHT] * real(at_lane(batch.change(objective), lane)), 0
+        m[Tracked.GOAL_WEIGHT] * real(at_lane(batch.change(goal), lane)), 0
     )
-    m[Walk.FOCUS] = jnp.where(m[Tracked.WORST] > 0, objective, m[Walk.ROOT])
+    m[Walk.FOCUS] = jnp.where(m[Tracked.WORST] > 0, goal.address, m[Walk.ROOT])
     batch.commit(lane, follow_harm)
     violated = m[Register.VIOLATED]
     solved = (violated == 0) & (_excess(m) <= 0)
@@ -315,45 +313,47 @@ def _make(batch: Batch, lane: Array) -> None:
 
 def _save(m: Machine, solved: Array) -> None:
     def one(entry: Array) -> None:
-        node = m[entry]
-        m[node + Mark.SAVED] = m[node + Node.VALUE]
-        m[node + Mark.UNSAVED] = 0
+        node = WalkInput.listed(m, entry)
+        node.saved = node.value
+        node.unsaved = 0
 
     m.each(m[Walk.UNSAVED], m[Walk.UNSAVED_END], one)
     m[Walk.UNSAVED_END] = m[Walk.UNSAVED]
     m[Walk.FEWEST] = m[Register.VIOLATED]
     m[Walk.SAVES] += 1
-    value, _, floor = m.record(m[Register.OBJECTIVE] + Node.VALUE, 3)
-    m[Walk.BOUND] = jnp.where(solved, value - 1, m[Walk.BOUND])
-    m[Walk.SAVED_COST] = value
-    m[Walk.DONE] = solved & (value <= floor)
+    goal = objective(m).hold(Node.value, Node.floor)
+    m[Walk.BOUND] = jnp.where(solved, goal.value - 1, m[Walk.BOUND])
+    m[Walk.SAVED_COST] = goal.value
+    m[Walk.DONE] = solved & (goal.value <= goal.floor)
     m[Walk.DEPTH] = jnp.where(solved, 0, m[Walk.DEPTH])
 
 
 def _bump(m: Machine) -> None:
     """Adds weight to the focus. Over time every violated row gets its share."""
-    focus, increment, violated = m[Walk.ROOT], m[Tracked.INCREMENT], m[Register.VIOLATED]
+    focus = Node.listed(m, Walk.ROOT)
+    increment, violated = m[Tracked.INCREMENT], m[Register.VIOLATED]
 
     def goal() -> None:
         rate = m[Setting.GOAL_RATE] * jnp.where(violated == 0, 1, m[Setting.GOAL_INFEASIBLE])
         m[Tracked.GOAL_WEIGHT] += increment * rate / m[Tracked.GOAL_SCALE]
 
     def row() -> None:
-        value, sign = m.record(focus + Node.VALUE, 2)
+        held = focus.hold(Node.value, Node.sign)
         # Damping keeps a row that is violated by thousands from drowning out the others.
-        damped = jnp.exp(-m[Setting.DAMPING] * jnp.log(real(jnp.maximum(jnp.abs(value), 1))))
-        m[focus + Node.WEIGHT] = as_real(m[focus + Node.WEIGHT]) + real(sign) * increment * damped
+        violation = real(jnp.maximum(jnp.abs(held.value), 1))
+        damped = jnp.exp(-m[Setting.DAMPING] * jnp.log(violation))
+        focus.weight += real(held.sign) * increment * damped
 
-    m.either(focus == m[Register.OBJECTIVE], goal, row)
+    m.either(focus.address == m[Register.OBJECTIVE], goal, row)
     m[Tracked.INCREMENT] = increment * (1 + m[Setting.DECAY] / real(violated + 1))
     m.when(increment > _RESCALE_AT, lambda: _rescale(m))
 
 
 def _rescale(m: Machine) -> None:
     def one(entry: Array) -> None:
-        row = m[entry]
-        weight = jnp.abs(as_real(m[row + Node.WEIGHT])) / _RESCALE_AT
-        m[row + Node.WEIGHT] = real(m[row + Node.SIGN]) * jnp.maximum(weight, 1e-4)
+        row = Node.listed(m, entry)
+        weight = jnp.abs(row.weight) / _RESCALE_AT
+        row.weight = real(row.sign) * jnp.maximum(weight, 1e-4)
 
     m.each(m[Register.ROWS], m[Register.ROWS_END], one)
     m[Register.WORK] += (m[Register.ROWS_END] - m[Register.ROWS]) >> 1

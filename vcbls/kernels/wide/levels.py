@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from vcbls.kernels.arena.operators import divide, power
+from vcbls.kernels.arithmetic import divide, power
 from vcbls.kernels.wide.phases import Phase
 from vcbls.xla.settings import exact
 

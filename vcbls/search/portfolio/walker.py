@@ -11,15 +11,15 @@ from vcbls.engine.programs import SizeClass, kernel_for
 from vcbls.engine.state import MOST_STEPS, SearchState
 from vcbls.graph.graph import Graph, Ints, Op
 from vcbls.kernels.arena.records import MAX_WRITES, Node
-from vcbls.kernels.moves.groups import GROUP_RECORD, Field, Kind
+from vcbls.kernels.moves.groups import Kind, Members
 from vcbls.kernels.walk.step import (
     LONGEST_CHAIN,
     WHOLE,
-    Mark,
     Repertoire,
     Setting,
     Tracked,
     Walk,
+    WalkInput,
     walk,
 )
 from vcbls.search.portfolio.members import Member
@@ -50,7 +50,7 @@ def _kernel(size_class: SizeClass, dense: bool, repertoire: Repertoire) -> Kerne
 class Walker(SearchState):
     def __init__(self, graph: Graph, inputs: Ints, plan: Plan = "auto") -> None:
         layout = Layout(graph, inputs)
-        self._groups = lay_groups(layout) + GROUP_RECORD * np.arange(len(graph.groups))[:, None]
+        self._groups = lay_groups(layout) + Members.WORDS * np.arange(len(graph.groups))[:, None]
         self._signs = graph.sign[layout.rows]
         log = layout.reserve(2 * max(graph.inputs, LONGEST_CHAIN * MAX_WRITES) + 2)
         unsaved = layout.reserve(graph.inputs + 1)
@@ -80,8 +80,8 @@ class Walker(SearchState):
         self.member = member
         words[Walk.LOG_END] = self._head_for(inputs, seed, self[Walk.LOG])
         words[Walk.DEPTH] = -1
-        words[self._inputs + Mark.SAVED] = inputs
-        words[self._inputs + Mark.UNSAVED] = words[self._inputs + Mark.MOVED] = 0
+        words[self._inputs + WalkInput.saved] = inputs
+        words[self._inputs + WalkInput.unsaved] = words[self._inputs + WalkInput.moved] = 0
         words[Walk.UNSAVED_END] = words[Walk.UNSAVED]
         words[Walk.CLOCK] = 1000
         words[Walk.FEWEST] = len(self._rows) + 1
@@ -91,7 +91,7 @@ class Walker(SearchState):
         self.tighten(bound)
         for setting in Setting:
             self.arena.set_real(setting, getattr(member, setting.name.lower()))
-        self.arena.set_real(self._rows + Node.WEIGHT, self._signs)
+        self.arena.set_real(self._rows + Node.weight, self._signs)
         scale = self.arena.real(Tracked.GOAL_SCALE) or self._guess_scale()
         self.arena.set_real(Tracked.INCREMENT, 1)
         self.arena.set_real(Tracked.GOAL_SCALE, scale)
@@ -130,7 +130,7 @@ class Walker(SearchState):
     @property
     def saved(self) -> Ints:
         """[inputs] the best solution, or before one the state with fewest violated rows."""
-        return self.arena.words[self._inputs + Mark.SAVED].astype(np.int64)
+        return self.arena.words[self._inputs + WalkInput.saved].astype(np.int64)
 
     def _use(self, dense: bool, repertoire: Repertoire) -> None:
         self.dense, self.repertoire = dense, repertoire
@@ -144,12 +144,12 @@ class Walker(SearchState):
     def _learn_odds(self) -> None:
         """Gives each group's time to the kinds of move that have been gaining."""
         words, places = self.arena.words, self._groups + np.arange(_KINDS)
-        self._work = 0.95 * self._work + words[places + Field.WORK]
-        self._gains = 0.95 * self._gains + words[places + Field.GAINS]
-        words[places + Field.WORK] = words[places + Field.GAINS] = 0
+        self._work = 0.95 * self._work + words[places + Members.work]
+        self._gains = 0.95 * self._gains + words[places + Members.gains]
+        words[places + Members.work] = words[places + Members.gains] = 0
         total_work = self._work.sum(1, keepdims=True) + 1
         usual = (self._gains.sum(1, keepdims=True) + 1) / total_work
         relative = (self._gains + 3) / (self._work * usual + 3)
         odds = self._allowed * _PRIOR * np.clip(relative, 0.15, 6) ** 1.5
         cumulative = np.cumsum(odds, 1) / odds.sum(1, keepdims=True)
-        self.arena.set_real(places + Field.ODDS, np.where(cumulative > 0.999999, 1, cumulative))
+        self.arena.set_real(places + Members.odds, np.where(cumulative > 0.999999, 1, cumulative))

@@ -11,7 +11,7 @@ from vcbls.engine.segments import lay_segments, segments, sweep_over
 from vcbls.engine.state import MOST_STEPS, SearchState
 from vcbls.graph.graph import Graph, Ints
 from vcbls.kernels.moves.enumeration import Family
-from vcbls.kernels.tabu.step import LEAST_TENURE, TABU_UNTIL, Event, Measure, Phase, Tabu, tabu
+from vcbls.kernels.tabu.step import LEAST_TENURE, Event, Measure, Phase, Tabu, TabuInput, tabu
 
 # The paper gives no length for its "stretches"; these two are in iterations.
 PATIENCE = 100  # without progress, before the tenure grows
@@ -43,7 +43,7 @@ class TabuSearch(SearchState):
     def restart(self, inputs: Ints, seed: int, greedy: bool = True) -> None:
         """Has the next call begin at an assignment [inputs], with nothing learnt but the bound."""
         words = self.arena.words
-        words[self._inputs + TABU_UNTIL] = 0
+        words[self._inputs + TabuInput.tabu_until] = 0
         counters = (Tabu.CYCLE_ENDED, Tabu.IDLE, Tabu.CLOCK, Tabu.ROUNDS, Tabu.STALLED, Tabu.STREAK)
         registers = sweep_over(self._first, self._greedy_end if greedy else self._first)
         registers |= dict.fromkeys(counters, 0)
