@@ -11,7 +11,7 @@ from vcbls.presolve import Simplified, Unsatisfiable, simplify
 from vcbls.search.device import wants_gpu
 from vcbls.search.incumbent import Incumbent
 from vcbls.search.protocol import Options, Progress
-from vcbls.search.timing import timed
+from vcbls.search.timing import timed, warning_if_no_step
 
 
 def run(model: Model, options: Options, progress: Progress) -> None:
@@ -22,6 +22,12 @@ def run(model: Model, options: Options, progress: Progress) -> None:
             raise VcblsError("tabu search runs only on the CPU")
         method = "wide"
     incumbent = Incumbent(model, options, progress)
+    with warning_if_no_step(incumbent):
+        _solve(method, incumbent)
+
+
+def _solve(method: str, incumbent: Incumbent) -> None:
+    model, options, progress = incumbent.model, incumbent.options, incumbent.progress
     with timed(progress, "simplifying", "init_time"):
         try:
             simplified = simplify(model)

@@ -1,11 +1,14 @@
-"""The clocks of a run."""
+"""The clocks of a run, and the warning that its time ran out before it could search."""
 
 from __future__ import annotations
 
+import logging
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from vcbls.search.incumbent import Incumbent
 from vcbls.search.protocol import Progress
 
 
@@ -17,3 +20,36 @@ def timed(progress: Progress, stage: str, clock: str) -> Iterator[None]:
         yield
     finally:
         setattr(progress, clock, getattr(progress, clock) + time.monotonic() - began)
+
+
+@contextmanager
+def warning_if_no_step(incumbent: Incumbent) -> Iterator[None]:
+    """Surrounds a run. Its answer, if any, would otherwise pass for the best that vcbls can do."""
+    options, progress = incumbent.options, incumbent.progress
+    once = threading.Lock()
+
+    def warn() -> None:
+        wanting = progress.status == "unknown" or (
+            progress.status == "solution" and (incumbent.optimising or options.solutions != 1)
+        )
+        if wanting and not progress.iterations and once.acquire(blocking=False):
+            logging.getLogger("vcbls").warning(_no_step(progress.stage))
+
+    # The command line exits at the deadline, without waiting for a stage that is under way.
+    alarm = threading.Timer(min(max(incumbent.time_left(), 0), threading.TIMEOUT_MAX), warn)
+    alarm.daemon = True
+    if options.deadline is not None and not options.compile_untimed:
+        alarm.start()
+    try:
+        yield
+    finally:
+        alarm.cancel()
+    if incumbent.time_left() <= 0:
+        warn()
+
+
+def _no_step(stage: str) -> str:
+    remedy = "allow more time"
+    if stage == "compiling":
+        remedy += ", or run `vcbls install`, which compiles ahead of time"
+    return f"vcbls: the time ran out before the first step of the search, while {stage}: {remedy}"
