@@ -16,7 +16,6 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from importlib import import_module
 from typing import NoReturn, TypeAlias
 
 from vcbls.cli import inputs, report
@@ -40,7 +39,6 @@ _SWITCH_INTERVAL = 0.0005
 _PATIENCE = 2.0  # a second signal this long after the first gives up on a blocked output
 
 _STACK_BYTES = 16 << 20  # XLA's compiler recurses, and some systems give a thread only 512 kB
-_SEARCH_MODULE = "vcbls.search.run"
 
 
 def main(argv: list[str], run: Run | None = None) -> NoReturn:
@@ -120,7 +118,7 @@ class _Supervisor:
                 f"read {len(model.variables)} variables, {len(model.constraints)} constraints"
             )
             self._progress.stage = "starting"
-            run = self._run or import_module(_SEARCH_MODULE).run
+            run = self._run or _search()
             self._loading_time = self._elapsed()
             streaming = self.arguments.all_solutions or self.arguments.intermediate
             hold = model.sense != "satisfy" and not streaming
@@ -224,7 +222,14 @@ def _process_age() -> float:
     return time.process_time() + waited
 
 
+def _search() -> Run:
+    """Imported late, so that `--help` and errors in the input do not wait for NumPy."""
+    from vcbls.search.run import run
+
+    return run
+
+
 def _import_search() -> None:
     """Imports JAX while MiniZinc flattens. If that fails, the worker fails too, and reports it."""
     with suppress(Exception):
-        import_module(_SEARCH_MODULE)
+        _search()
