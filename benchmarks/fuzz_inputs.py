@@ -21,9 +21,9 @@ from pathlib import Path
 
 from vcbls.errors import VcblsError
 from vcbls.flatzinc import read
-from vcbls.flatzinc.model import Model
 from vcbls.flatzinc.source import read_text
 from vcbls.flatzinc.text_format import parse_text
+from vcbls.model.model import Model
 
 TEXT_SAMPLES = [
     """predicate vcbls_table(array [int] of var int: xs,array [int] of int: rows);

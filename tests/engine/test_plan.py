@@ -7,8 +7,8 @@ from tests.engine.cases import lowered_cases, random_cases
 from tests.graph.random_graphs import Node
 from tests.graph.random_graphs import _pack as pack
 from vcbls.engine.plan import cone_sizes, is_dense
-from vcbls.flatzinc.domain import Domain
 from vcbls.graph.graph import Op
+from vcbls.model.domain import Domain
 
 
 def cone(graph, source):

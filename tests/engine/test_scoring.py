@@ -11,10 +11,10 @@ from tests.graph.random_graphs import Node as Draft
 from tests.graph.random_graphs import _pack as pack
 from vcbls.engine.scoring import Moves, Scorer
 from vcbls.errors import VcblsError
-from vcbls.flatzinc.domain import Domain
 from vcbls.graph.evaluate import evaluate, violations
 from vcbls.graph.graph import NARROW_LIMIT, WIDE_LIMIT, Op
 from vcbls.kernels.arena.records import Node, Register
+from vcbls.model.domain import Domain
 
 plans = pytest.mark.parametrize("dense", [False, True], ids=["sparse", "dense"])
 widths = pytest.mark.parametrize("narrow", [True, False], ids=["narrow", "wide"])

@@ -3,7 +3,7 @@
 import random
 
 from tests.random_models import random_model, solutions
-from vcbls.flatzinc.model import Var
+from vcbls.model.model import Var
 from vcbls.search.protocol import Options, Progress
 from vcbls.search.run import run
 

@@ -9,12 +9,12 @@ import numpy as np
 from jax import Array
 
 from vcbls.engine.tiles import cut
-from vcbls.flatzinc.domain import Domain
 from vcbls.graph.graph import Graph, Op
 from vcbls.kernels.wide.levels import (
     SATURATED,
     Levels,
 )
+from vcbls.model.domain import Domain
 from vcbls.xla.settings import exact
 
 

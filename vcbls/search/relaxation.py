@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from vcbls.classify import Policy, classify
-from vcbls.flatzinc.model import Value, Var
 from vcbls.graph.graph import Ints
 from vcbls.graph.starts import start
 from vcbls.lowering import Lowered
+from vcbls.model.model import Value, Var
 from vcbls.model.terms import variables_in
 from vcbls.presolve import Simplified
 from vcbls.search.formulation import Formulation

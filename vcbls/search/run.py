@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from vcbls.classify import Policy
 from vcbls.errors import VcblsError
-from vcbls.flatzinc.model import Model
+from vcbls.model.model import Model
 from vcbls.presolve import Simplified, Unsatisfiable, simplify
 from vcbls.search.device import wants_gpu
 from vcbls.search.incumbent import Incumbent

@@ -9,8 +9,8 @@ import numpy as np
 from tests.graph.oracles import satisfies_groups
 from tests.graph.random_graphs import Node
 from tests.graph.random_graphs import _pack as pack
-from vcbls.flatzinc.domain import Domain
 from vcbls.graph.graph import Group, Keeps, Op
+from vcbls.model.domain import Domain
 
 
 def grouped_cases(count, keeps):

@@ -11,10 +11,10 @@ from tests.engine.cases import is_valid, moved
 from tests.graph.oracles import satisfies_groups
 from tests.kernels.moves.groups import graph_over, grouped_cases
 from vcbls.engine.listing import sample_moves
-from vcbls.flatzinc.domain import Domain
 from vcbls.graph.graph import Group, Keeps
 from vcbls.kernels.arena.machine import LANES
 from vcbls.kernels.moves.enumeration import MENU, WHOLE, Family
+from vcbls.model.domain import Domain
 
 
 def tour_moves(group, state):

@@ -15,7 +15,6 @@ from vcbls.engine.groups import kinds, lay_groups
 from vcbls.engine.layout import Layout
 from vcbls.engine.programs import kernel_for
 from vcbls.engine.scoring import Moves, Scorer
-from vcbls.flatzinc.domain import Domain
 from vcbls.graph.graph import Group, Keeps
 from vcbls.kernels.arena.batch import Batch
 from vcbls.kernels.arena.machine import LANES
@@ -23,6 +22,7 @@ from vcbls.kernels.arena.records import MOVES, PROGRAM_REGISTERS, SLOT, VALID, N
 from vcbls.kernels.moves.circuit import Tour
 from vcbls.kernels.moves.groups import Input, Kind, Members
 from vcbls.kernels.moves.sampling import sample
+from vcbls.model.domain import Domain
 from vcbls.xla.arena import Arena
 
 TOUR_MOVES = ("relocate", "exchange", "insert", "remove", "reverse")

@@ -9,10 +9,10 @@ import pytest
 
 from tests.graph.random_graphs import Node, _pack, random_graph, random_inputs
 from vcbls.engine.levels import lay_out
-from vcbls.flatzinc.domain import Domain
 from vcbls.graph.evaluate import evaluate, violations
 from vcbls.graph.graph import Op
 from vcbls.kernels.wide import levels as wide
+from vcbls.model.domain import Domain
 
 
 def plain_totals(graph, inputs):

@@ -14,10 +14,10 @@ from tests.kernels.moves.test_enumeration import neighbours
 from tests.random_models import PREDICATES, SET_PREDICATES, random_model, solutions
 from vcbls.check import Checker
 from vcbls.flatzinc import parse
-from vcbls.flatzinc.model import Var
 from vcbls.graph.evaluate import evaluate, violations
 from vcbls.graph.graph import Keeps
 from vcbls.kernels.tabu.step import ROUNDS, Event, Measure, Phase, Tabu, TabuInput
+from vcbls.model.model import Var
 from vcbls.search.protocol import Options, Progress
 from vcbls.search.run import run
 from vcbls.search.tabu.state import PATIENCE, STRETCH, TabuSearch

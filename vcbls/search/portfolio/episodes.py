@@ -7,11 +7,11 @@ from collections import OrderedDict
 
 import numpy as np
 
-from vcbls.flatzinc.model import Value, Var
 from vcbls.graph.graph import Ints
 from vcbls.graph.starts import start
 from vcbls.kernels.arena.records import Register
 from vcbls.kernels.walk.step import WHOLE, Walk
+from vcbls.model.model import Value, Var
 from vcbls.search.compiling import AMPLE_SECONDS
 from vcbls.search.formulation import Formulation, by_variable
 from vcbls.search.portfolio import members

@@ -7,8 +7,8 @@ import threading
 from dataclasses import dataclass
 from functools import cached_property
 
-from vcbls.flatzinc.model import Value
 from vcbls.graph.graph import Ints
+from vcbls.model.model import Value
 from vcbls.search.formulation import Formulation
 from vcbls.search.portfolio.members import Member
 

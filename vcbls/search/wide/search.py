@@ -8,7 +8,6 @@ import numpy as np
 
 from vcbls.classify import Classification, Policy
 from vcbls.engine.levels import lay_out
-from vcbls.flatzinc.model import Var
 from vcbls.kernels.wide.levels import Levels
 from vcbls.kernels.wide.step import (
     Neighbours,
@@ -17,6 +16,7 @@ from vcbls.kernels.wide.step import (
     walk,
 )
 from vcbls.lowering import Lowered
+from vcbls.model.model import Var
 from vcbls.presolve import Simplified
 from vcbls.search.formulation import Formulation
 from vcbls.search.incumbent import Incumbent
