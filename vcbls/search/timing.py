@@ -12,6 +12,12 @@ from vcbls.search.incumbent import Incumbent
 from vcbls.search.protocol import Progress
 
 
+def begin_searching(incumbent: Incumbent) -> None:
+    incumbent.progress.stage = "searching"
+    if incumbent.searching_since is None:
+        incumbent.searching_since = time.monotonic()
+
+
 @contextmanager
 def timed(progress: Progress, stage: str, clock: str) -> Iterator[None]:
     """Names the stage, and adds its time to one of the run's three clocks."""

@@ -18,6 +18,7 @@ from vcbls.search.portfolio import members
 from vcbls.search.portfolio.members import Member
 from vcbls.search.portfolio.pool import Pool, Result
 from vcbls.search.portfolio.preparation import Preparation
+from vcbls.search.portfolio.rounds import Stopwatch
 from vcbls.search.portfolio.walker import WORK_SECONDS, Walker
 
 _SLICE = 0.012  # seconds in one call of the kernel
@@ -34,7 +35,7 @@ class Worker:
         self.generator = np.random.default_rng(self.rng.getrandbits(64))
         self._walkers: OrderedDict[Formulation, Walker] = OrderedDict()
         self._searched = 0.0
-        self._episodes = 0
+        self._episodes = self._improvements = 0
 
     def walker(self, formulation: Formulation) -> Walker:
         if formulation not in self._walkers:
@@ -53,9 +54,24 @@ class Worker:
 
     def run(self) -> None:
         while not self.incumbent.over():
-            self._episode()
+            self._episode(float("inf"))
 
-    def _episode(self) -> None:
+    def take_turn(self, seconds: float, watch: Stopwatch) -> bool:
+        """Runs episodes beside other searches. Says whether it improved on the best solution."""
+        incumbent, before = self.incumbent, self._improvements
+        best = incumbent.best() if incumbent.optimising else None
+        if best is not None and incumbent.cost is not None and not self.pool.has(incumbent.cost):
+            member, formulation = self.preparation.formulation(Member())
+            inputs = formulation.start(self.generator, by_variable(incumbent.model, best))
+            self.pool.add(Result(member, formulation, inputs, 0, incumbent.cost))
+        while not incumbent.over() and watch.seconds < seconds:
+            searched = self._searched
+            self._episode(seconds - watch.seconds)
+            watch.add(max(self._searched - searched, _SLICE / 10))
+        return self._improvements > before
+
+    def _episode(self, most: float) -> None:
+        """`most` is a limit in seconds."""
         incumbent = self.incumbent
         member, parent = self._choose()
         member, formulation = self.preparation.formulation(member)
@@ -74,7 +90,7 @@ class Worker:
         incumbent.count(restarts=self._episodes > 0)
         self._episodes += 1
         best_before = incumbent.cost
-        spent = self._walk(walker, formulation)
+        spent = self._walk(walker, formulation, most)
         incumbent.flush()  # what comes next may be a long build, in which the run may end
         result = Result(member, formulation, walker.saved, walker.violated, walker.cost)
         if incumbent.optimising or result.violated:
@@ -140,17 +156,18 @@ class Worker:
             mixed[taken] = other[taken]
         return start(formulation.graph, self.generator, dict(enumerate(mixed.tolist())))
 
-    def _walk(self, walker: Walker, formulation: Formulation) -> float:
+    def _walk(self, walker: Walker, formulation: Formulation, most: float) -> float:
         """Walks until progress stalls, or an annealing has cooled. Returns the seconds spent."""
         incumbent, member = self.incumbent, walker.member
         # Lengths grow with the run and have a heavy tail, as no one length suits every model.
         tail = min((1 - self.rng.random()) ** -0.8, 1 + self._episodes / 3, 16)
         patience = max((0.03 + self._searched / 200) * tail, 5e-5 * formulation.graph.inputs)
-        cooling = 3 * patience if member.uphill else 0
+        cooling = min(3 * patience, 0.8 * most) if member.uphill else 0
         if incumbent.options.iterations is None:
             cooling = min(cooling, 0.8 * incumbent.time_left())
         lingering = 0.2 if member.uphill else 1  # a cold annealing seldom finds more
         spent = progressed = 0.0
+        watch = Stopwatch(incumbent)
         fruitless = 0  # steps since then
         while (
             spent < cooling
@@ -161,6 +178,7 @@ class Worker:
             saved = walker.run(_SLICE, incumbent.steps_left(), cooled)
             seconds = walker[Register.WORK] * WORK_SECONDS
             spent += seconds
+            watch.add(seconds)
             self.preparation.searched += seconds / incumbent.options.workers
             # A start that is already a solution takes no step, but must use up the iterations.
             incumbent.count(max(walker[Walk.STEPS], 1), walker[Walk.MOVES])
@@ -168,11 +186,11 @@ class Worker:
             if saved:
                 progressed, fruitless = spent, 0
             if saved and not walker.violated:
-                incumbent.offer(formulation, walker.saved, walker.cost)
+                self._improvements += incumbent.offer(formulation, walker.saved, walker.cost)
             elif incumbent.cost is None:
                 incumbent.note_violation(formulation, walker.violations())
             incumbent.flush_if_due()
-            if walker[Walk.DONE] or incumbent.over():
+            if walker[Walk.DONE] or incumbent.over() or watch.seconds >= most:
                 break
         self._searched += spent
         return spent

@@ -58,6 +58,11 @@ class Pool:
             for surplus in alike[3:] if alike else results[SIZE:]:
                 results.remove(surplus)
 
+    def has(self, cost: int) -> bool:
+        """Whether it holds a solution that is as good."""
+        with self._lock:
+            return bool(self._results) and self._results[0].rank <= (0, cost)
+
     def draw(self, rng: random.Random, fresh: bool = False) -> Result | None:
         """A result, more likely a good one; with `fresh`, less likely one that led nowhere."""
         with self._lock:

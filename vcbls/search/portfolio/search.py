@@ -2,80 +2,41 @@
 
 from __future__ import annotations
 
-import random
-import threading
-import time
-from contextlib import suppress
-from typing import TYPE_CHECKING
+from functools import partial
 
 from vcbls.classify import Policy
 from vcbls.presolve import Simplified
 from vcbls.search.incumbent import Incumbent
-from vcbls.search.portfolio.members import Member
-from vcbls.search.portfolio.pool import Pool
 from vcbls.search.portfolio.preparation import Preparation
-from vcbls.search.timing import timed
+from vcbls.search.portfolio.rounds import Contender, take_turns
+from vcbls.search.portfolio.structured import Structured, StructureWorker
+from vcbls.search.portfolio.walks import Walks, WalkWorker
+from vcbls.search.timing import begin_searching, timed
+from vcbls.structures.recognition import recognise
 
-if TYPE_CHECKING:
-    from vcbls.search.portfolio.walker import Walker
-
-_COMPILE_SECONDS = 24  # with less time left than this, compiling the whole kernel would use it up
-_LEAN_SECONDS = 8  # and with less than this, so may compiling a lean one
+_HURRIED_SECONDS = 4  # with less time than this, a dive's solution may be the only one
 
 
 def search(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None:
-    options, progress = incumbent.options, incumbent.progress
-    preparation = Preparation(simplified, policy, incumbent)
-    with timed(progress, "building", "init_time"):
-        if not incumbent.warm_start:
-            preparation.open(random.Random(options.seed))
-        if incumbent.over():
-            return
-        _, formulation = preparation.formulation(Member())
-    if not formulation.graph.inputs:
-        incumbent.settle(formulation)
-    if incumbent.over():
+    walks = Walks(Preparation(simplified, policy, incumbent))
+    with timed(incumbent.progress, "building", "init_time"):
+        # A structure is an implicit constraint that also defines what follows from it.
+        found = recognise(simplified.model).structures if policy.implicit and policy.one_way else []
+        structures = [Structured(structure, simplified, incumbent) for structure in found]
+        for structure in structures if not incumbent.warm_start else ():
+            structure.open()
+    if not structures:
+        if workers := walks.workers():
+            begin_searching(incumbent)
+            incumbent.together([worker.run for worker in workers])
         return
-    with timed(progress, "compiling", "jit_time"):
-        # The first to need JAX.
-        from vcbls.search.compiling import obtain
-        from vcbls.search.portfolio.episodes import Worker
-    pool = Pool()
-    workers = [Worker(preparation, pool, number) for number in range(options.workers)]
-    with timed(progress, "building", "init_time"):
-        walker = workers[0].walker(formulation)
-    with timed(progress, "compiling", "jit_time"):
-        if incumbent.compile_time_left() < _COMPILE_SECONDS and not walker.kernel.cached():
-            progress.log("no time to compile the whole search; `vcbls install` does that once")
-            walker.kernel.compile_in_background()
-            walker.make_lean()
-            _compile_while_diving(walker, preparation)
-        else:
-            obtain(walker.kernel, incumbent)
-    if incumbent.over():
-        return
-    progress.stage = "searching"
-    incumbent.searching_since = time.monotonic()
-    incumbent.together([worker.run for worker in workers])
+    trusted = any(structure.trusted for structure in structures)
+    if incumbent.cost is None and (not trusted or incumbent.compile_time_left() < _HURRIED_SECONDS):
+        walks.open()
 
+    def contenders(number: int) -> list[Contender]:
+        own = [StructureWorker(structure, number) for structure in structures]
+        return [*own, WalkWorker(walks, number, merit=0.3 if trusted else 1)]
 
-def _compile_while_diving(walker: Walker, preparation: Preparation) -> None:
-    """Compiling may outlast the run, so meanwhile dives find what they can."""
-    incumbent = preparation.incumbent
-    if walker.kernel.cached():
-        return
-
-    def load() -> None:
-        with suppress(Exception):  # the first call fails in the same way, where it is reported
-            walker.kernel.load()
-
-    compiling = threading.Thread(target=load, daemon=True)
-    compiling.start()
-    rng = random.Random(incumbent.options.seed)
-    hopeless = incumbent.time_left() < _LEAN_SECONDS
-    while compiling.is_alive() and not incumbent.over():
-        began = time.monotonic()
-        if incumbent.cost is None or hopeless:
-            preparation.improve(rng)
-        # On one core, the compiler needs most of the time.
-        compiling.join(max(0.01, 4 * (time.monotonic() - began)))
+    numbers = range(incumbent.options.workers)
+    incumbent.together([partial(take_turns, contenders(number), incumbent) for number in numbers])

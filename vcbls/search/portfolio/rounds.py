@@ -1,0 +1,94 @@
+"""Sharing a worker's time among searches, by which of them has been improving the best solution."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from typing import Protocol
+
+from vcbls.search.incumbent import Incumbent
+
+_TRIAL_SHARE, _LONGEST_TRIAL = (
+    0.04,
+    1.5,
+)  # of the time, and in seconds, for each search's first turn
+_LEAD = 0.8  # with this share of the merit, a search is given a long turn
+_LONG_ROUND = 40.0  # seconds; longer rounds come later, so that an interrupt finds a cooled state
+_LEAST_MERIT = 0.04
+_STEP_SECONDS = 1e-5  # turns a limit on iterations into one on time
+
+
+class Contender(Protocol):
+    merit: float
+    """At most 1. At first, how likely it is to be the best search for this model."""
+    sufficient: bool
+    """Whether the others need no turn while this one has more to gain from the time."""
+
+    @property
+    def ample(self) -> float:
+        """Seconds: a longer turn would be better split."""
+
+    def turn(self, seconds: float) -> tuple[float, bool]:
+        """Searches for about that long. Gives the time spent, and whether the best improved."""
+
+
+def take_turns(contenders: Sequence[Contender], incumbent: Incumbent) -> None:
+    """Runs until the run is over. With a limit on iterations, the clock decides nothing."""
+    tried: set[int] = set()
+    elapsed, trial = 0.0, min(_TRIAL_SHARE * _seconds_left(incumbent), _LONGEST_TRIAL)
+
+    def play(contender: Contender, seconds: float) -> None:
+        nonlocal elapsed
+        if incumbent.over():
+            return
+        tried.add(id(contender))
+        spent, improved = contender.turn(min(seconds, _seconds_left(incumbent)))
+        elapsed += spent
+        merit = 2 * contender.merit + 0.3 if improved else contender.merit / 4
+        contender.merit = min(max(merit, _LEAST_MERIT), 1)
+
+    while not incumbent.over():
+        leader, *others = sorted(contenders, key=lambda contender: -contender.merit)
+        left = _seconds_left(incumbent)
+        longest = min(left, max(_LONG_ROUND, 3 * elapsed))
+        gaining = leader.merit == 1 and incumbent.cost is not None
+        alone = leader.sufficient and gaining and leader.ample > longest / 2
+        untried = [each for each in (leader, *others) if id(each) not in tried]
+        if untried and (untried[0] is leader or not alone):
+            play(untried[0], trial)
+        elif alone:
+            play(leader, longest)
+        else:
+            merits = sum(contender.merit for contender in contenders)
+            length = max(2 * trial, elapsed / 2)
+            if leader.merit > _LEAD * merits and incumbent.cost is not None:
+                length = max(length, min(leader.ample, longest))
+            last = length > 0.7 * left
+            shares = [
+                each.merit / merits * (left if last else length) for each in (leader, *others)
+            ]
+            # The leader comes last, so that it knows how long it has to cool.
+            for contender, seconds in zip(others, shares[1:], strict=True):
+                play(contender, seconds)
+            play(leader, left if last else shares[0])
+
+
+def _seconds_left(incumbent: Incumbent) -> float:
+    if incumbent.options.iterations is not None:
+        return incumbent.steps_left() * _STEP_SECONDS
+    return incumbent.time_left()
+
+
+class Stopwatch:
+    """The time that a turn has taken: by the clock or, where the seed must decide, by estimates."""
+
+    def __init__(self, incumbent: Incumbent) -> None:
+        self._clocked = incumbent.options.iterations is None
+        self._began, self._estimated = time.monotonic(), 0.0
+
+    def add(self, estimate: float) -> None:
+        self._estimated += estimate
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._began if self._clocked else self._estimated

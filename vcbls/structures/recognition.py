@@ -1,0 +1,25 @@
+"""Finding every structure in a simplified model."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from vcbls.model.model import Model
+from vcbls.presolve.simplified import collector_paused
+from vcbls.structures.routes import routing
+from vcbls.structures.structure import Obstacle, Structure
+
+# Each takes the model and a list to which it adds obstacles, and gives its structure or None.
+_RECOGNISERS = (routing.recognise,)
+
+
+class Recognised(NamedTuple):
+    structures: list[Structure]
+    obstacles: list[Obstacle]
+
+
+@collector_paused()
+def recognise(model: Model) -> Recognised:
+    obstacles: list[Obstacle] = []
+    found = [recogniser(model, obstacles) for recogniser in _RECOGNISERS]
+    return Recognised([each for each in found if each is not None], list(dict.fromkeys(obstacles)))
