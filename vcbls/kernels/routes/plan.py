@@ -220,6 +220,7 @@ def export(network: Network, plan: Plan, listed: bool) -> Array:
         for number in range(quantities, len(plan.clocks)):
             twin = plan.clocks[number]
             onward = jnp.concatenate([twin.latest - twin.step, network.clocks[number].hi[places:]])
+            onward = jnp.minimum(onward, network.clocks[number].hi)
             value = jnp.where(exports.twin[k] == number, jnp.maximum(value, -onward), value)
         rows.append(exports.signs[k] * jnp.where(route >= 0, value, exports.idle[k]))
     for label, idle in zip(exports.labels, exports.idle[quantities:], strict=True):

@@ -41,7 +41,7 @@ class RouteSearch:
         self.restart({}, 0)
         wide = self.layout.dtype == np.int64 or (network.rest and network.rest.bias.itemsize == 8)
         listed = bool(routing.remainder) and routing.slots[0].row == POSITION
-        arguments = network, self.state, self._settings(0, 0)
+        arguments = network, self.state, self.settings(0, 0)
         self.kernel = Kernel(step.run, *arguments, static={"listed": listed}, x64=bool(wide))
         self.kernels: Sequence[Kernel] = [self.kernel]
         self.network = put(network)
@@ -71,7 +71,7 @@ class RouteSearch:
         )
 
     def run(self, steps: int, cooled: float) -> int:
-        self.state = self.kernel(self.network, self.state, self._settings(steps, cooled))
+        self.state = self.kernel(self.network, self.state, self.settings(steps, cooled))
         return int(np.asarray(self.state.inserted)) * self.routing.problem.ends.start
 
     def found(self) -> Found:
@@ -84,10 +84,12 @@ class RouteSearch:
 
         return Found(float(excess), int(cost) + routing.problem.constant, values)
 
-    def _settings(self, steps: int, cooled: float) -> step.Settings:
+    def settings(self, steps: int, cooled: float) -> step.Settings:
         heat = _HEAT[0] * (_HEAT[1] / _HEAT[0]) ** cooled
         lightest = np.float32(_LIGHTEST) * self._weights
-        return step.Settings(steps, heat, _RISE, _FALL, lightest, Ruin(*map(float, _RUIN)))
+        heat, rise, fall = np.array([heat, _RISE, _FALL], np.float32)
+        ruin = Ruin(*np.array(_RUIN, np.float32))
+        return step.Settings(np.int32(steps), heat, rise, fall, lightest, ruin)
 
 
 class TourSearch:

@@ -11,9 +11,9 @@ from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from vcbls.graph.evaluate import divide, power
-from vcbls.model.domain import Domain
+from vcbls.model.domain import BOOLEAN, Domain
 from vcbls.model.model import Constraint, Model, Term, Var
-from vcbls.model.terms import variables_in
+from vcbls.model.terms import is_binary, variables_in
 
 _RESULT = {  # the argument that a constraint computes from its others
     **dict.fromkeys(("int_lin_eq_reif", "int_lin_ne_reif", "int_lin_le_reif"), 3),
@@ -129,9 +129,10 @@ class Definitions:
         as the least value that they allow. That may lose solutions, but never adds one.
         """
         free = []
-        computed = {result_of(constraint) for constraint in self.roots}
+        computed = {c.defines if c.name == "int_lin_eq" else result_of(c) for c in self.roots}
+        goal = self.model.objective
         self._lower_all()
-        for var in sorted(self.variables, key=lambda v: (v in computed, v.introduced)):
+        for var in sorted(self.variables, key=lambda v: (v is goal, v in computed, v.introduced)):
             if not self.known(var) and not self._lower(var):
                 free.append(var)
                 self.give([var])
@@ -278,12 +279,18 @@ class Definitions:
         else:
             coefs, xs, total = constraint.args
         others = [(coef, x) for coef, x in zip(coefs, xs, strict=True) if x is not var]
+        factor = -coefs[xs.index(var)]
         lo = sum(coef * (x.domain.lo if coef > 0 else x.domain.hi) for coef, x in others)
         hi = sum(coef * (x.domain.hi if coef > 0 else x.domain.lo) for coef, x in others)
-        bound = self.new_variable(Domain.range(lo - total, hi - total), var)
-        terms = tuple(bound if x is var else x for x in xs)
-        self.add(Constraint("int_lin_eq", (coefs, terms, total), line=constraint.line))
-        return bound
+        most = hi - total if factor == 1 else min(hi - total, factor)
+        bound = self.new_variable(Domain.range(lo - total, most), var)
+        args = ((*(coef for coef, _ in others), -1), (*(x for _, x in others), bound), total)
+        self.add(Constraint("int_lin_eq", args, line=constraint.line))
+        if factor == 1:
+            return bound
+        needed = self.new_variable(BOOLEAN, var)  # the variable is a switch with a big M
+        self.add(Constraint("int_lin_le_reif", ((-1,), (bound,), -1, needed), line=constraint.line))
+        return needed
 
 
 def _can_define(constraint: Constraint, var: Var) -> bool:
@@ -303,7 +310,7 @@ def _pushes_up(constraint: Constraint, var: Var) -> bool:
         return var in constraint.args[0]
     if constraint.name == "int_lin_le":
         coefs, xs, _ = constraint.args
-        return bool(coefs[xs.index(var)] == -1)
+        return bool(coefs[xs.index(var)] == -1 or (coefs[xs.index(var)] < 0 and is_binary(var)))
     return False
 
 

@@ -54,6 +54,7 @@ class Reader:
         self._arrays: dict[tuple[Term, ...], tuple[Ints, Ints, Ints] | None] = {}
 
     def suppose(self, values: Mapping[Var, Laned] | None = None) -> Lanes:
+        """A value may also be a `Peak`, such as a defined variable that is to stand for itself."""
         return Lanes(self, values or {})
 
     @property
@@ -93,7 +94,9 @@ class Lanes:
     def __init__(self, reader: Reader, supposed: Mapping[Var, Laned]) -> None:
         self._reader = reader
         self._of = reader.definitions.of
-        self._values: dict[Var, Peak | Claim] = {x: constant(v) for x, v in supposed.items()}
+        self._values: dict[Var, Peak | Claim] = {
+            x: v if isinstance(v, Peak) else constant(v) for x, v in supposed.items()
+        }
         self._depth = 0
 
     def value(self, term: Term) -> Peak:

@@ -114,7 +114,8 @@ class Remainder:
             lo, hi = var.domain.lo, var.domain.hi
             if not var.domain.bounded:
                 lo, hi = max(lo, min(hi, 0) - _UNBOUNDED), min(hi, max(lo, 0) + _UNBOUNDED)
-            made = new(var, Domain.range(lo, hi))
+            slack = var in watched  # so that a value out of bounds is seen
+            made = new(var, Domain.range(lo - slack, hi + slack))
             self._exported[made] = slot
             return made
 
@@ -123,7 +124,7 @@ class Remainder:
                 return term
             if term not in self._copies:
                 places = self._slots_of.get(term, [])
-                plain = places and not (term in watched and term.domain.has_holes)
+                plain = places and term not in watched
                 made = export(term, places[0]) if plain else new(term, term.domain)
                 self._copies[term] = made
                 for slot in places[1:] if plain else places:

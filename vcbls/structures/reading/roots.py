@@ -65,7 +65,7 @@ def entailed(root: Root, reader: Reader) -> bool:
         own = args[0][args[1].index(root)]
         others = [(-own * c, x) for c, x in zip(*args[:2], strict=True) if x is not root]
         reach = span(others, own * args[2])
-        if len(others) == 1 and others[0][1].domain.has_holes and root.domain.has_holes:
+        if len(others) == 1 and root.domain.has_holes and others[0][1].domain.size < 1 << 16:
             reach = Domain.of(others[0][0] * v + own * args[2] for v in others[0][1].domain)
     elif name in ("array_int_maximum", "array_int_minimum"):
         pick = max if name == "array_int_maximum" else min

@@ -9,14 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from vcbls.graph.graph import Ints
-from vcbls.model.model import Model, Var
+from vcbls.model.model import Constraint, Model, Var
+from vcbls.model.terms import variables_in
 from vcbls.structures.reading.remainder import Remainder
 from vcbls.structures.routes.greedy import nearest_first
-from vcbls.structures.routes.positions import Listing, survey_list
 from vcbls.structures.routes.problem import Quantity, Routes, Tie
-from vcbls.structures.routes.successors import survey_tour
-from vcbls.structures.routes.survey import Survey
-from vcbls.structures.routes.tours import Tour, find_tour
+from vcbls.structures.routes.recognition.positions import Listing, survey_list
+from vcbls.structures.routes.recognition.successors import survey_tour
+from vcbls.structures.routes.recognition.survey import Survey
+from vcbls.structures.routes.recognition.tours import Tour, find_tour
 from vcbls.structures.structure import Obstacle
 
 SUCCESSOR, PREDECESSOR, POSITION, DERIVED = range(4)
@@ -33,9 +34,14 @@ class Slot(NamedTuple):
 
 def recognise(model: Model, obstacles: list[Obstacle]) -> Routing | None:
     tour = find_tour(model)
-    if not (found := (survey_tour(model, tour) if tour else None) or survey_list(model)):
+    if not (found := (survey_tour(model, tour) if tour else None) or survey_list(model, obstacles)):
         return None
     obstacles += found[0].obstacles
+    for root in found[0].left:
+        if isinstance(root, Constraint) and root.name.endswith("circuit"):
+            why = "{} is in a second circuit: join all vehicles' routes into one giant tour"
+            obstacles += [Obstacle(why, var) for var in variables_in(root.args)[:1]]
+            break
     return Routing(*found)
 
 
@@ -144,7 +150,9 @@ class Routing:
 
 
 def _carried(quantity: Quantity, variables: str) -> str:
-    traits = ["a sum over each route" if quantity.summed else variables]
+    traits = [
+        "a sum over each route" if quantity.summed else variables or "a value at each position"
+    ]
     traits += ["exactly, with no waiting"] * (quantity.twin is not None and not quantity.summed)
     traits += ["charged for in the objective"] * (quantity.charges is not None)
     traits += ["its largest value is minimised"] * (quantity.longest is not None)

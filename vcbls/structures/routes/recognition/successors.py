@@ -12,14 +12,17 @@ from vcbls.structures.reading.definitions import Definitions, looks_up
 from vcbls.structures.reading.forms import Opaque
 from vcbls.structures.reading.lanes import Reader
 from vcbls.structures.reading.roots import Root, costs_of, entailed, roots_of
-from vcbls.structures.routes.arcs import ArcReader, Facts
-from vcbls.structures.routes.carried import Carried
-from vcbls.structures.routes.fleet import Fleet, read_precedences
-from vcbls.structures.routes.objective import read_objective
-from vcbls.structures.routes.problem import Problem
-from vcbls.structures.routes.survey import Survey
-from vcbls.structures.routes.threads import Thread, certain_arcs, depots, threads
-from vcbls.structures.routes.tours import Tour
+from vcbls.structures.routes.problem import Bools, Problem, Quantity
+from vcbls.structures.routes.recognition.arcs import ArcReader, Facts
+from vcbls.structures.routes.recognition.carried import Carried
+from vcbls.structures.routes.recognition.fleet import Fleet
+from vcbls.structures.routes.recognition.objective import read_objective
+from vcbls.structures.routes.recognition.rules import read_choices, read_precedences, read_ties
+from vcbls.structures.routes.recognition.sums import Sums
+from vcbls.structures.routes.recognition.survey import Survey
+from vcbls.structures.routes.recognition.threads import Thread, certain_arcs, depots, threads
+from vcbls.structures.routes.recognition.tours import Tour
+from vcbls.structures.routes.recognition.usage import read_usage
 from vcbls.structures.structure import Obstacle
 
 
@@ -33,8 +36,15 @@ def survey_tour(model: Model, tour: Tour) -> tuple[Survey, Tour] | None:
 
 
 def _runs_backwards(problem: Problem) -> bool:
-    own = [quantity.variables for quantity in problem.quantities if not quantity.summed]
-    return bool(own) and all(all(xs[problem.starts]) and not any(xs[problem.ends]) for xs in own)
+    """Whether every quantity is known at the ends of the routes, and open at their starts."""
+
+    def backwards(quantity: Quantity) -> bool:
+        open_start = (quantity.clock.floor < quantity.clock.hi)[problem.starts].all()
+        opposed = quantity.sign < 0 or quantity.twin is not None
+        return bool(open_start) and opposed and not any(quantity.variables[problem.ends])
+
+    own = [quantity for quantity in problem.quantities if not quantity.summed]
+    return bool(own) and all(map(backwards, own))
 
 
 def _survey(model: Model, tour: Tour) -> Survey | None:
@@ -44,10 +54,11 @@ def _survey(model: Model, tour: Tour) -> Survey | None:
         return None
     definitions.give(anchors)
     _give_looked_up(definitions, tour.size)
-    free = definitions.settle()
+    definitions.settle()
+    free = definitions.given.keys() - anchors.keys()
     reader = Reader(definitions)
     arcs = ArcReader(reader, tour)
-    survey = Survey(reader, None, anchors, roots_of(reader), free=set(free))  # type: ignore[arg-type]
+    survey = Survey(reader, None, anchors, roots_of(reader), free=free)  # type: ignore[arg-type]
     supports = [(root, survey.support(root)) for root in survey.left]
     arcs.read((root, support) for root, support in supports if support)
     found = threads(arcs.facts(), arcs.allowed, len(definitions.variables))
@@ -62,14 +73,36 @@ def _survey(model: Model, tour: Tour) -> Survey | None:
         return None
     _read_threads(survey, arcs, found, facts)
     fleet = Fleet(survey)
-    fleet.read()
+    sums = Sums(fleet)
+    sums.read()
+    read_usage(fleet)
+    read_choices(fleet)
+    read_ties(fleet)
     read_precedences(survey)
-    read_objective(survey, fleet)
-    fleet.finish()
+    read_objective(survey, sums)
+    sums.add_twins()
+    _note_obstacles(survey)
     for root in list(survey.left):
         if entailed(root, reader):
             del survey.left[root]
     return survey
+
+
+def _note_obstacles(survey: Survey) -> None:
+    """Arrays that are read along arcs, but that routes do not derive."""
+    definitions = survey.definitions
+    arrays = {
+        constraint.args[1]: None
+        for constraint in definitions.model.constraints
+        if looks_up(constraint) and constraint.args[0] in survey.anchors
+    }
+    why = (
+        "{} is searched, not carried: from node to node it must gain a number that depends only "
+        "on the arc, with no factor and no third variable"
+    )
+    for entries in arrays:
+        if loose := [x for x in entries if x in survey.free]:
+            survey.obstacles.append(Obstacle(why, loose[0]))
 
 
 def _give_looked_up(definitions: Definitions, size: int) -> None:
@@ -137,7 +170,7 @@ def empty_problem(customers: int, routes: int, site: Ints, allowed: np.ndarray) 
 def _read_threads(survey: Survey, arcs: ArcReader, found: list[Thread], facts: Facts) -> None:
     """Makes quantities and labels of the threads, and strikes the roots that they make true."""
     problem, variables = survey.problem, survey.definitions.variables
-    lo, hi = survey.reader.bounds
+    lo, hi = (bound.copy() for bound in survey.reader.bounds)
     as_tail, as_head = np.zeros((2, arcs.size), np.int64)
     as_tail[problem.site[::-1]] = np.arange(problem.nodes)[::-1]
     as_head[problem.site] = np.arange(problem.nodes)
@@ -158,6 +191,9 @@ def _read_threads(survey: Survey, arcs: ArcReader, found: list[Thread], facts: F
         own[problem.starts] = leave[problem.starts]
         own[problem.ends] = np.where(thread.entered[problem.site], arrive, -1)[problem.ends]
         sides = (leave != arrive) & (leave >= 0) & (arrive >= 0)
+        resets = (own[problem.starts] >= 0) & np.isin(own[problem.starts], own[problem.ends])
+        for start in np.flatnonzero(resets & ~thread.linked[problem.site[problem.starts]]):
+            _reset_at(own, own[problem.starts][start], problem, facts, true, lo, hi)
         if thread.tangled or sides[: problem.customers].any():
             why = "{} is not carried: the arcs into a node and out of it read different variables"
             survey.obstacles.append(Obstacle(why, variables[own.max()]))
@@ -186,3 +222,16 @@ def _read_threads(survey: Survey, arcs: ArcReader, found: list[Thread], facts: F
     for number, root in enumerate(arcs.roots):
         if number not in unmet:
             del survey.left[root]
+
+
+def _reset_at(
+    own: Ints, x: int, problem: Problem, facts: Facts, true: Bools, lo: Ints, hi: Ints
+) -> None:
+    """Each arc into a depot sets its variable, which holds for the route that starts there."""
+    (ends,) = np.nonzero(own[problem.ends] == x)
+    into = (facts.head == problem.ends.start + ends[0]) & (facts.x == x) & (facts.b == 0)
+    into &= (abs(facts.a) == 1) & (facts.either < 0)
+    lo[x] = facts.const[into & (facts.a < 0)].max(initial=lo[x])
+    hi[x] = -facts.const[into & (facts.a > 0)].max(initial=-hi[x])
+    true |= into & (lo[x] <= hi[x])
+    own[problem.ends.start + ends[0]] = -1

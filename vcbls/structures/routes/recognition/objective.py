@@ -12,14 +12,15 @@ from vcbls.model.model import Var
 from vcbls.structures.reading.forms import FAR, Opaque
 from vcbls.structures.reading.lanes import clipped
 from vcbls.structures.reading.roots import costs_of
-from vcbls.structures.routes.fleet import Fleet, Share
 from vcbls.structures.routes.problem import Charges, Longest, Quantity
-from vcbls.structures.routes.survey import Survey
+from vcbls.structures.routes.recognition.fleet import Share
+from vcbls.structures.routes.recognition.sums import Sums
+from vcbls.structures.routes.recognition.survey import Survey
 
 _SAMPLES = 257
 
 
-def read_objective(survey: Survey, fleet: Fleet) -> None:
+def read_objective(survey: Survey, sums: Sums) -> None:
     problem, places = survey.problem, survey.places()
     weights, problem.constant = costs_of(survey.definitions)
     by_vehicle: list[tuple[Var, int, Share]] = []
@@ -33,7 +34,7 @@ def read_objective(survey: Survey, fleet: Fleet) -> None:
                     lanes[only] = survey.suppose(only)
                 survey.add_arcs(problem.cost, only, weight * lanes[only].number(var))
                 continue
-            if share := fleet.share(var):
+            if share := sums.fleet.share(var):
                 by_vehicle.append((var, weight, share))
                 continue
             if only in places and _charge(survey, var, weight, only, *places[only]):
@@ -41,7 +42,7 @@ def read_objective(survey: Survey, fleet: Fleet) -> None:
             if only is None and _longest(survey, var, weight, places):
                 continue
         survey.costs[var] = weight
-    _by_vehicle(survey, fleet, by_vehicle)
+    _by_vehicle(survey, sums, by_vehicle)
     _guess(survey)
 
 
@@ -130,9 +131,9 @@ def _longest(
     return True
 
 
-def _by_vehicle(survey: Survey, fleet: Fleet, terms: list[tuple[Var, int, Share]]) -> None:
+def _by_vehicle(survey: Survey, sums: Sums, terms: list[tuple[Var, int, Share]]) -> None:
     """Costs of serving a node, and of driving an arc, that differ from vehicle to vehicle."""
-    problem = survey.problem
+    problem, fleet = survey.problem, sums.fleet
     driven = []
     for var, weight, share in terms:
         if share.anchor is not None:
@@ -154,13 +155,13 @@ def _by_vehicle(survey: Survey, fleet: Fleet, terms: list[tuple[Var, int, Share]
         return
     # Vehicles mostly differ by a rate, so divided by that they share one clock.
     rates = [max(int(np.gcd.reduce(step[problem.allowed])), 1) for step in steps]
-    before = len(problem.quantities), [list(q.variables) for q in problem.quantities]
+    before = len(problem.quantities)
     ends = [
-        fleet.summed(route, step // rate, 0, Domain.range(-FAR, FAR))
+        sums.summed(route, step // rate, 0, Domain.range(-FAR, FAR))
         for route, (step, rate) in enumerate(zip(steps, rates, strict=True))
     ]
     if any(end is None for end in ends):
-        del problem.quantities[before[0] :]
+        del problem.quantities[before:]
         survey.costs.update((var, weight) for var, weight, _ in driven)
         return
     places = survey.places()

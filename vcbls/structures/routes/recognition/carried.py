@@ -13,8 +13,8 @@ import numpy as np
 from vcbls.graph.graph import Ints
 from vcbls.model.model import Var
 from vcbls.structures.reading.forms import FAR
-from vcbls.structures.routes.arcs import Facts
 from vcbls.structures.routes.problem import Bools, Clock, Label, Problem, Quantity
+from vcbls.structures.routes.recognition.arcs import Facts
 
 
 class Carried:
@@ -145,7 +145,8 @@ class Carried:
         waits = (carries & (at_least > np.maximum(floor, floor[:, None] + step))).any(1)
         lo = np.where(waits & ~fixed, np.clip(wait, floor, hi), floor)
         reach = np.where(carries, np.minimum(at_most, hi[:, None]) + step, -FAR).max(0)
-        hi = np.where(fixed | ~carries.any(0), hi, np.clip(reach, lo, hi))
+        bounded = (carries & (at_most < np.minimum(hi[:, None], hi - step))).any(0)
+        hi = np.where(fixed | ~bounded, hi, np.clip(reach, lo, hi))
         starts = self.problem.starts
         floor[starts] = np.where(floor[starts] > -FAR, floor[starts], np.minimum(hi[starts], 0))
         return Clock(step, floor, np.maximum(lo, floor), hi)

@@ -18,7 +18,7 @@ from vcbls.structures.reading.forms import Claim, Form, Opaque
 from vcbls.structures.reading.lanes import Lanes, Reader
 from vcbls.structures.reading.roots import Root
 from vcbls.structures.routes.problem import Bools
-from vcbls.structures.routes.tours import Anchor, Tour
+from vcbls.structures.routes.recognition.tours import Anchor, Tour
 
 
 @dataclass

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from vcbls.graph.graph import Ints
-from vcbls.structures.routes.arcs import Facts
 from vcbls.structures.routes.problem import Bools
+from vcbls.structures.routes.recognition.arcs import Facts
 
 
 @dataclass
@@ -18,6 +18,7 @@ class Thread:
     leave: Ints  # the variable that the arcs out of a node read
     arrive: Ints  # the variable that the arcs into it read
     entered: Bools  # whether any allowed arc into it says something of this thread
+    linked: Bools  # and whether any carries a value over
     tangled: bool  # some node has two variables on one side
 
     @property
@@ -68,7 +69,10 @@ def threads(facts: Facts, allowed: Bools, variables: int) -> list[Thread]:
         for side, other, node in ((leave, arrive, bounds.tail), (arrive, leave, bounds.head)):
             named = node[(other[node] == bounds.x) & (side[node] < 0)]
             side[named] = other[named]
-        thread = Thread(leave, arrive, np.zeros(size, bool), bool(tangled.any()))
+        thread = Thread(
+            leave, arrive, np.zeros(size, bool), np.zeros(size, bool), bool(tangled.any())
+        )
+        thread.linked[heads[allowed[tails, heads]]] = True
         thread.entered[facts.head[taken & thread.has(variables)[facts.x]]] = True
         found.append(thread)
     return found
@@ -105,7 +109,7 @@ def depots(
     # A depot of one node passes nothing on: it has no variable, or one for each side.
     apart = np.ones(len(allowed), bool)
     for thread in found:
-        apart &= (thread.leave < 0) | (thread.leave != thread.arrive) | ~thread.entered
+        apart &= (thread.leave < 0) | (thread.leave != thread.arrive) | ~thread.linked
     if found and apart.any():
         nodes = np.flatnonzero(apart)
         entered = np.logical_or.reduce([thread.entered for thread in found])

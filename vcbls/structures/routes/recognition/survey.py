@@ -13,7 +13,7 @@ from vcbls.structures.reading.forms import Laned
 from vcbls.structures.reading.lanes import Lanes, Reader
 from vcbls.structures.reading.roots import Root
 from vcbls.structures.routes.problem import Problem, Quantity
-from vcbls.structures.routes.tours import Anchor
+from vcbls.structures.routes.recognition.tours import Anchor
 from vcbls.structures.structure import Obstacle
 
 
