@@ -1,6 +1,7 @@
 """The kernel's plans against plain recomputation, after any number of random steps."""
 
 import functools
+import shutil
 
 import chex
 import jax
@@ -13,7 +14,7 @@ from tests.structures.routes.plain import case, measure
 from vcbls.kernels.routes import plan, recreate, step
 from vcbls.search.structured.routes import RouteSearch
 
-pytestmark = pytest.mark.minizinc
+pytestmark = pytest.mark.skipif(not shutil.which("minizinc"), reason="MiniZinc is not installed")
 
 KINDS = [
     "pickups before deliveries",
@@ -94,7 +95,9 @@ def test_each_insertion_is_scored_exactly(name):
         search.restart({}, customer)
         search.run(3, 0)
         state = jax.tree.map(np.asarray, search.state.point.plan)
-        routes = [[c for c in route if c != customer] for route in search.layout.routes(state.after)]
+        routes = [
+            [c for c in route if c != customer] for route in search.layout.routes(state.after)
+        ]
         scored = np.asarray(scores(network, state, customer))
         offsets = set()
         for r, path in enumerate(problem.paths(routes)):
@@ -117,7 +120,10 @@ def test_exports_are_the_plain_values():
         assert not point.excess[: len(search.routing.problem.clocks) + 3].any()
         export = jax.jit(functools.partial(plan.export, listed=name != "odd rules"))
         plain = search.routing.exports(search.layout.routes(point.plan.after))
-        assert np.asarray(export(search.layout.network, point.plan))[: len(plain)].tolist() == plain.tolist()
+        assert (
+            np.asarray(export(search.layout.network, point.plan))[: len(plain)].tolist()
+            == plain.tolist()
+        )
 
 
 def test_walkers_run_under_vmap_and_are_traced_once():
@@ -126,7 +132,11 @@ def test_walkers_run_under_vmap_and_are_traced_once():
     states = jax.tree.map(lambda leaf: np.stack([leaf] * 3), search.state)
     states = states._replace(dice=np.array([0, 1000, 2000], np.int32))
     chex.clear_trace_counter()
-    one = chex.assert_max_traces(functools.partial(step.run, listed=False), n=1)
+
+    @chex.assert_max_traces(n=1)
+    def one(network, state, settings):
+        return step.run(network, state, settings, listed=False)
+
     many = jax.jit(jax.vmap(one, (None, 0, None)))
     for _ in range(2):
         states = many(search.layout.network, states, search.settings(20, 0.5))

@@ -30,7 +30,9 @@ def test_moves_keep_a_tour_and_its_cost(symmetric, size, seed, heat):
         return total
 
     first = np.int32(length(after))
-    state = three_opt.State(three_opt.Tour(after, before, nodes), first, after, first, np.int32(seed))
+    state = three_opt.State(
+        three_opt.Tour(after, before, nodes), first, after, first, np.int32(seed)
+    )
     arguments = cities, state, np.int32(300), np.float32(heat)
     state = Kernel(three_opt.run, *arguments, static={"symmetric": symmetric})(*arguments)
     after, before, rank = (np.asarray(array)[:size] for array in state.tour)

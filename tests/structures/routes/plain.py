@@ -60,7 +60,9 @@ def measure(problem, routes):
                     cost += charges.slope[node] * x
                     cost += charges.fee[node] + charges.rate[node] * late if late > 0 else 0
         if longest := quantity.longest:
-            cost += longest.weight * max(longest.least, *(x + longest.offset[n] for n, x in reached))
+            cost += longest.weight * max(
+                longest.least, *(x + longest.offset[n] for n, x in reached)
+            )
     excess = [sum(_time_warp(clock, path) for path in paths) for clock in problem.clocks]
     excess.append(sum(not problem.allowed[arc] for arc in arcs))
     broken = {

@@ -1,11 +1,12 @@
 import random
+import shutil
 
 import pytest
 
 from tests.structures.routes.plain import Case, case, measure, wander
 from tests.structures.routes.statements import LIST, PAIRS, SHORTEST, STATEMENTS, TOUR, data
 
-pytestmark = pytest.mark.minizinc
+pytestmark = pytest.mark.skipif(not shutil.which("minizinc"), reason="MiniZinc is not installed")
 
 
 @pytest.mark.parametrize("name", STATEMENTS)
@@ -56,7 +57,9 @@ def test_first_values_are_a_solution_or_are_not_given(name):
     values, goal = stated.routing.first_values(), stated.simplified.model.objective
     if name in ("load", "tour", "list"):
         assert values is not None
-    if values is not None and (stated.model.sense == "satisfy" or values[goal.index] in goal.domain):
+    if values is not None and (
+        stated.model.sense == "satisfy" or values[goal.index] in goal.domain
+    ):
         assert stated.accepts(values)
 
 

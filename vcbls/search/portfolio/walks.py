@@ -29,6 +29,7 @@ class Walks:
         self.preparation, self.incumbent = preparation, preparation.incumbent
         self._workers: list[Worker] | None = None
         self._opened = False
+        self._built: tuple[list[Worker], Walker] | None = None
         self._lock = threading.Lock()
 
     def open(self) -> None:
@@ -37,41 +38,53 @@ class Walks:
                 self.preparation.open(random.Random(self.incumbent.options.seed))
         self._opened = True
 
-    def workers(self) -> list[Worker]:
-        """One for each core, or none if the run ended before they were ready."""
-        with self._lock:
-            if self._workers is None:
-                self._workers = self._prepare()
-            return self._workers
+    def workers(self, patient: bool = True) -> list[Worker]:
+        """One for each core, or none if the run ended before they were ready.
 
-    def _prepare(self) -> list[Worker]:
+        Unless it is `patient`, it also gives none while their kernel is still being compiled.
+        """
+        with self._lock:
+            if self._workers is None and (built := self._built or self._build()):
+                self._built = workers, walker = built
+                if self._compile(walker, patient):
+                    self._workers = workers
+            return [] if self.incumbent.over() else self._workers or []
+
+    def _build(self) -> tuple[list[Worker], Walker] | None:
         preparation, incumbent, progress = self.preparation, self.incumbent, self.incumbent.progress
         self.open()
         if incumbent.over():
-            return []
+            return None
         with timed(progress, "building", "init_time"):
             _, formulation = preparation.formulation(Member())
         if not formulation.graph.inputs:
             incumbent.settle(formulation)
         if incumbent.over():
-            return []
+            return None
         with timed(progress, "compiling", "jit_time"):
-            # The first to need JAX.
-            from vcbls.search.compiling import obtain
-            from vcbls.search.portfolio.episodes import Worker
+            from vcbls.search.portfolio.episodes import Worker  # the first to need JAX
         pool = Pool()
         workers = [Worker(preparation, pool, number) for number in range(incumbent.options.workers)]
         with timed(progress, "building", "init_time"):
-            walker = workers[0].walker(formulation)
+            return workers, workers[0].walker(formulation)
+
+    def _compile(self, walker: Walker, patient: bool) -> bool:
+        from vcbls.search.compiling import AMPLE_SECONDS, obtain
+
+        incumbent, progress = self.incumbent, self.incumbent.progress
         with timed(progress, "compiling", "jit_time"):
-            if incumbent.compile_time_left() < _COMPILE_SECONDS and not walker.kernel.cached():
+            left = incumbent.compile_time_left()
+            if left < AMPLE_SECONDS and not patient and not walker.kernel.cached():
+                walker.kernel.compile_in_background()
+                return False
+            if left < _COMPILE_SECONDS and not walker.kernel.cached():
                 progress.log("no time to compile the whole search; `vcbls install` does that once")
                 walker.kernel.compile_in_background()
                 walker.make_lean()
-                _compile_while_diving(walker, preparation)
+                _compile_while_diving(walker, self.preparation)
             else:
                 obtain(walker.kernel, incumbent)
-        return [] if incumbent.over() else workers
+        return True
 
 
 class WalkWorker:
@@ -86,15 +99,13 @@ class WalkWorker:
     def turn(self, seconds: float) -> tuple[float, bool]:
         incumbent = self.walks.incumbent
         before = incumbent.cost
-        if not (workers := self.walks.workers()):
+        # Where a structure is doing well, its time is better spent on it than on compiling.
+        if not (workers := self.walks.workers(patient=before is None or self.merit == 1)):
             return 0, False
+        dived, watch = incumbent.cost != before, Stopwatch(incumbent)
         begin_searching(incumbent)
-        opened, watch = (
-            incumbent.cost != before and incumbent.options.workers == 1,
-            Stopwatch(incumbent),
-        )
         improved = workers[self.number].take_turn(seconds, watch)
-        return watch.seconds, improved or opened
+        return watch.seconds, improved or (dived and incumbent.options.workers == 1)
 
 
 def _compile_while_diving(walker: Walker, preparation: Preparation) -> None:

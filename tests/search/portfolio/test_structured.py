@@ -1,0 +1,56 @@
+"""Whole runs in which a structure takes part."""
+
+import shutil
+import time
+
+import pytest
+
+from tests.structures.routes.plain import case
+from vcbls.check import Checker
+from vcbls.search.protocol import Options, Progress
+from vcbls.search.run import run
+
+pytestmark = pytest.mark.skipif(not shutil.which("minizinc"), reason="MiniZinc is not installed")
+
+
+def solve(name, **options):
+    model, solutions, log = case(name).model, [], []
+    progress = Progress(on_solution=lambda *found: solutions.append(found), log=log.append)
+    run(model, Options(**options), progress)
+    assert solutions and all(Checker(model).accepts(values) for values, _ in solutions)
+    return solutions, progress, log
+
+
+@pytest.mark.parametrize("name", ["windows", "odd rules", "tour"])
+def test_the_seed_decides_a_run_of_so_many_iterations(name):
+    first, progress, log = solve(name, iterations=20_000, seed=4)
+    assert first == solve(name, iterations=20_000, seed=4)[0]
+    assert progress.iterations == 20_000
+    assert any(line.endswith("routes") for line in log)
+
+
+def test_equivalent_statements_reach_the_same_cost():
+    names = ["windows", "windows by max", "windows, with waits", "both ways, spelt out"]
+    assert len({solve(name, iterations=30_000)[0][-1][1] for name in names}) == 1
+
+
+def test_a_warm_start_is_the_first_solution():
+    values, cost = solve("windows", iterations=30_000)[0][-1]
+    start = dict(zip(case("windows").model.variables, values, strict=True))
+    assert solve("windows", iterations=1, start=start)[0][0][1] == cost
+
+
+def test_workers_share_a_structure_and_stop_at_the_deadline():
+    deadline = time.monotonic() + 1
+    _, progress, log = solve("windows", deadline=deadline, compile_untimed=False, workers=2)
+    assert progress.status == "solution"
+    assert progress.iterations == 0 or sum(line.endswith("routes") for line in log) >= 2
+
+
+def test_a_satisfaction_problem_gives_several_solutions():
+    solutions = solve("any solution", solutions=3, iterations=50_000)[0]
+    assert len({tuple(values) for values, _ in solutions}) == 3
+
+
+def test_without_implicit_constraints_there_is_no_structure():
+    assert not any("routes" in line for line in solve("tour", iterations=3000, implicit=False)[2])
