@@ -69,9 +69,17 @@ def least(scores: Array) -> Array:
     XLA vectorises the minimum of integers, but not `argmin`.
     """
     last = (1 << (scores.size - 1).bit_length()) - 1
-    bits = lax.bitcast_convert_type(scores.ravel(), np.int32)
-    ordered = bits ^ ((bits >> 31) & 0x7FFFFFFF)
-    return pin(((ordered & ~last) | count(scores.size)).min() & last)
+    return pin(((ordered(scores.ravel()) & ~last) | count(scores.size)).min() & last)
+
+
+def ordered(values: Any) -> Array:
+    """Integers in the same order as these floats."""
+    bits = lax.bitcast_convert_type(values, np.int32)
+    return bits ^ ((bits >> 31) & 0x7FFFFFFF)
+
+
+def unordered(keys: Array) -> Array:
+    return lax.bitcast_convert_type(keys ^ ((keys >> 31) & 0x7FFFFFFF), np.float32)
 
 
 def noise(dice: Array, salt: Any) -> Array:

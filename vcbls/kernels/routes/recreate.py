@@ -16,10 +16,12 @@ from vcbls.kernels.arrays import (
     far,
     least,
     noise,
+    ordered,
     put,
     real,
     take,
     uniform,
+    unordered,
 )
 from vcbls.kernels.routes.plan import breaks, settle
 from vcbls.kernels.routes.tables import Clock, Network, Plan, Reading
@@ -48,6 +50,8 @@ def recreate(network: Network, plan: Plan, waiting: Array, prices: Prices, dice:
     def insert(state: tuple[Plan, Array, Array]) -> tuple[Plan, Array, Array]:
         plan, turn, customer = state
         scores = insertions(network, plan, customer, prices)
+        if network.ties is not None:
+            scores = _with_follower(network, plan, customer, prices, scores)
         blinks = (noise(dice + customer, places) & _BLINK == 0) & (places < network.customers)
         scores = pin(jnp.where((plan.route < 0) | blinks, BARRED, scores))
         place = least(scores)
@@ -90,6 +94,23 @@ def insertions(network: Network, plan: Plan, customer: Array, prices: Prices) ->
 
         scores = lax.fori_loop(at(ties.begin, customer), at(ties.begin, customer + 1), tie, scores)
     return scores
+
+
+def _with_follower(
+    network: Network, plan: Plan, customer: Array, prices: Prices, scores: Array
+) -> Array:
+    """A customer that takes another along to its route also pays for that one's best place there."""
+    assert network.ties is not None
+    follower = at(network.ties.follower, customer)
+    routes = count(len(plan.before) - len(plan.after))
+
+    def look_ahead(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        own = ordered(pin(insertions(network, plan, follower, prices)))
+        best = jnp.where(plan.route == routes[:, None], own, ordered(BARRED)).min(1)
+        return ~state[0], state[1] + pin(take(unordered(best), jnp.maximum(plan.route, 0)))
+
+    waits = (follower != customer) & (at(plan.route, follower) < 0)
+    return lax.while_loop(lambda state: state[0], look_ahead, (waits, scores))[1]
 
 
 def _timing(

@@ -52,6 +52,7 @@ class Ties(NamedTuple):
     other: Data  # [ties]
     kind: Data  # [ties] a `Tie`
     leader: Data  # [places] the first of the customers that must be together with it
+    follower: Data  # [places] the next of those, or itself
     turn: Data  # [places] float, below 1: its turn among those, or 0 if there are no others
 
 

@@ -200,12 +200,15 @@ class Layout:
                     leader[b] = min(leader[a], leader[b])
         earlier = np.bincount(own[kind == Tie.AFTER], minlength=len(leader))
         turn = np.where(np.bincount(leader)[leader] > 1, 0.9 - 0.8 / (1 + earlier), 0)
+        follower, order = np.arange(self.places, dtype=np.int32), np.lexsort((turn, leader))
+        along = leader[order[:-1]] == leader[order[1:]]
+        follower[order[:-1][along]] = order[1:][along]
         size, last = size_class(len(own), 1), self.places - 1
         begin = np.searchsorted(own, np.arange(self.places + 1)).astype(np.int32)
         own, other, kind = (padded(column, size, np.int32, last) for column in (own, other, kind))
         leaders = np.r_[leader, np.arange(len(leader), self.places)].astype(np.int32)
         return tables.Ties(
-            begin, own, other, kind, leaders, padded(turn, self.places, np.float32)
+            begin, own, other, kind, leaders, follower, padded(turn, self.places, np.float32)
         ), leader
 
     def _exports(self) -> tables.Exports:

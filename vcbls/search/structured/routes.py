@@ -17,10 +17,11 @@ from vcbls.search.structured.searcher import Found, Searcher
 from vcbls.structures.routes.routing import POSITION, Routing
 from vcbls.xla.kernel import Kernel, put
 
-_HEAT = 0.3, 0.01  # at the start and at the end, in typical losses
+_HEAT = 1.2, 0.025  # at the start and at the end, in typical losses
 _RUIN = Ruin(customers=10, string=10, split=0.3, relink=0.1, whole=0.01)
 _RISE, _FALL = 1e-3, 3e-4
 _FIRST_WEIGHT, _LIGHTEST = 100, 0.1  # in arcs
+_TIE = 30  # the least weight of a tie: pairs that have parted seldom come together again
 _TOUR_HEAT = 0.45, 0.08  # in arcs to near neighbours
 
 
@@ -36,7 +37,7 @@ class RouteSearch:
         self.routing, self.layout = routing, Layout(routing)
         network, customers = self.layout.network, routing.problem.customers
         self.step_seconds = 2e-6 + 1.5e-8 * self.layout.places * (1 + len(network.clocks))
-        self.ample_steps = 30 * customers**2
+        self.ample_steps = 60 * customers**2
         self._weights = self.layout.weights().astype(np.float32)
         self.restart({}, 0)
         wide = self.layout.dtype == np.int64 or (network.rest and network.rest.bias.itemsize == 8)
@@ -87,6 +88,8 @@ class RouteSearch:
     def settings(self, steps: int, cooled: float) -> step.Settings:
         heat = _HEAT[0] * (_HEAT[1] / _HEAT[0]) ** cooled
         lightest = np.float32(_LIGHTEST) * self._weights
+        ties = len(self.layout.network.clocks) + 1
+        lightest[ties] *= _TIE / _LIGHTEST
         heat, rise, fall = np.array([heat, _RISE, _FALL], np.float32)
         ruin = Ruin(*np.array(_RUIN, np.float32))
         return step.Settings(np.int32(steps), heat, rise, fall, lightest, ruin)
