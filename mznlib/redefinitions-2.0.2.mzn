@@ -1,6 +1,12 @@
-% Local search gains nothing from either: the first removes solutions, the second adds work.
-predicate symmetry_breaking_constraint(var bool: b) = true;
-predicate redundant_constraint(var bool: b) = true;
+% Breaking symmetry removes solutions, which harms local search. It is kept only on request, that
+% is, with MiniZinc's option for ignoring it set to false.
+predicate symmetry_breaking_constraint(var bool: b) =
+  if occurs(mzn_ignore_symmetry_breaking_constraints) then b else true endif;
+
+% MiniZinc flattens the argument in the context of the call, so nothing is reified, and it copies
+% the annotation to each constraint that results.
+annotation vcbls_redundant;
+predicate redundant_constraint(var bool: b) = b :: vcbls_redundant;
 
 % This file replaces the standard one, so it has to define these too.
 predicate array_var_bool_element_nonshifted(

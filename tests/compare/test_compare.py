@@ -174,3 +174,12 @@ def test_finding_nothing_is_told_from_a_claim_that_there_is_nothing(stand_in, ca
     refutes = stand_in("refutes", "print('=====UNSATISFIABLE=====')")
     rows("pair.mzn", "five.dzn", stand_in("silent", ""), refutes)
     assert "| none found in time | unsatisfiable |" in capsys.readouterr().out
+
+
+def test_a_solution_that_breaks_a_redundant_constraint_is_wrong(stand_in, folder):
+    (folder / "pair.mzn").write_text(MODEL + "constraint redundant_constraint(x != 4);")
+    solvers = stand_in("breaks", answer(4, 3, 7)), stand_in("keeps", answer(5, 2, 7))
+    assert [row["status"] for row in rows("pair.mzn", "five.dzn", *solvers)] == [
+        "wrong",
+        "solution",
+    ]

@@ -171,7 +171,7 @@ def test_bin_packing_does_not_grow_with_the_domain(flatten):
     assert by_checker(flatten, [case]) == [{(5,), (10**12,)}]
 
 
-def test_wrapped_constraints_leave_nothing_behind(flatten):
+def test_symmetry_breaking_is_dropped_and_redundant_globals_are_marked(flatten):
     model = parse(
         flatten("""
         array [1..4] of var 1..4: x;
@@ -181,7 +181,10 @@ def test_wrapped_constraints_leave_nothing_behind(flatten):
         constraint redundant_constraint(global_cardinality(x, [1, 2], [1, 1]));
         """)
     )
-    assert [constraint.name for constraint in model.constraints] == []
+    assert all(constraint.redundant for constraint in model.constraints)
+    names = {constraint.name for constraint in model.constraints}
+    assert {"vcbls_all_different", "vcbls_global_cardinality"} <= names
+    assert not any("lex" in name or "reif" in name for name in names)
 
 
 def test_introduced_variables_are_defined_rather_than_searched(flatten):

@@ -15,11 +15,8 @@ from vcbls.compare.solvers import Solver
 
 _OBJECTIVE = "_objective"
 _ASSIGNMENT = re.compile(r"^(\w+|'[^']*') =\s(.*?);$", re.MULTILINE | re.DOTALL)
-# Solvers are free to drop these, so a solution need not satisfy them.
-_OPTIONAL_CONSTRAINTS = [
-    "mzn_ignore_symmetry_breaking_constraints = true;",
-    "mzn_ignore_redundant_constraints = true;",
-]
+# A solver may drop symmetry breaking. Redundant constraints hold in every solution, by definition.
+_OPTIONAL_CONSTRAINTS = ["mzn_ignore_symmetry_breaking_constraints = true;"]
 
 
 def objective_of(solution: str) -> float:

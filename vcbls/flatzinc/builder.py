@@ -7,11 +7,12 @@ from math import prod
 from typing import Any
 
 from vcbls.flatzinc.domain import UNBOUNDED, Domain
-from vcbls.flatzinc.model import Constraint, Kind, Model, Output, Sense, Value, Var
 from vcbls.flatzinc.signatures import describe, has_type, signature_of
 from vcbls.flatzinc.syntax import Call, Expression, Fault, Text, Type, shorten
+from vcbls.model.model import INTRODUCED, Constraint, Kind, Model, Output, Sense, Value, Var
 
 _SEARCHES = ("int_search", "bool_search", "set_search")
+_VIEWS = ("vcbls_view_int", "vcbls_view_bool", "vcbls_view_set")
 
 
 class Builder:
@@ -78,6 +79,11 @@ class Builder:
     def constrain(
         self, name: str, args: list[Expression], annotations: Sequence[Expression], line: int
     ) -> None:
+        if name in _VIEWS:
+            match self.resolve(args):
+                case (int(number), tuple(terms)):
+                    self.model.views[number] = terms
+                    return
         signature = signature_of(name, len(args))
         values = self.resolve(args)
         for k, (value, type_) in enumerate(zip(values, signature.types, strict=True)):
@@ -97,6 +103,8 @@ class Builder:
                     constraint.defines = defined if type(defined) is Var else None
                 case Call("mzn_constraint_name", [Text(label)]):
                     constraint.label = label
+                case "vcbls_redundant":
+                    constraint.redundant = True
 
     def solve(self, sense: Sense, objective: Expression, annotations: list[Expression]) -> None:
         model = self.model
@@ -113,6 +121,9 @@ class Builder:
                     if type(var) is Var and _may_take(var, value):
                         model.warm_start.setdefault(var, value)
         model.decisions = list(decisions)
+        for output in model.outputs:
+            if not output.name.startswith(INTRODUCED):
+                output.label_entries()
         self.solved = True
 
     def _hinted(self, expression: Expression) -> Sequence[Any]:
@@ -138,6 +149,12 @@ class Builder:
                 index_sets = _index_sets(annotation, len(terms))
                 self.model.outputs.append(Output(name, kind, terms, index_sets))
                 break
+        else:
+            # FlatZinc has lost the index sets of an array that is no output.
+            if not name.startswith(INTRODUCED):
+                for place, term in enumerate(terms, 1):
+                    if type(term) is Var and not term.label and term.name.startswith(INTRODUCED):
+                        term.label = f"array1d({name})[{place}]"
         if variables := tuple([term for term in terms if type(term) is Var]):
             self.model.arrays.append(variables)
 

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any, Literal, TypeAlias
 
 from vcbls.model.domain import Domain
 
 Kind: TypeAlias = Literal["int", "bool", "set"]
 Sense: TypeAlias = Literal["satisfy", "minimize", "maximize"]
+
+INTRODUCED = "X_INTRODUCED_"
+"""How the names that MiniZinc makes up begin. It gives them to the entries of arrays too."""
 
 
 @dataclass(slots=True, eq=False)
@@ -20,6 +24,16 @@ class Var:
     kind: Kind
     domain: Domain  # 0..1 for a Boolean; for a set, the elements that it may hold
     introduced: bool = False
+    label: str = ""  # its name in the MiniZinc source, such as `next[7]`, if `name` is not that
+
+    def __str__(self) -> str:
+        """Its name for messages."""
+        return self.label or self.name
+
+    @property
+    def anonymous(self) -> bool:
+        """Whether it has no name that the modeller would know."""
+        return not self.label and (self.introduced or self.name.startswith(INTRODUCED))
 
 
 Term: TypeAlias = Var | int
@@ -36,6 +50,16 @@ class Constraint:
     defines: Var | None = None  # from `defines_var`: a hint only
     line: int = 0  # in the FlatZinc file; 0 if unknown
     label: str = ""  # its name in the MiniZinc source, where the FlatZinc has it
+    redundant: bool = False  # from a `redundant_constraint`; solutions must still satisfy it
+
+    def __str__(self) -> str:
+        """Its name for messages. `minizinc.glossary` adds its variables and its place."""
+        predicate = self.name.removeprefix("vcbls_")
+        return f'"{self.label}": {predicate}' if self.label else predicate
+
+    def rewritten(self, name: str, args: tuple[Any, ...], defines: Var | None) -> Constraint:
+        """Another constraint that stems from the same place in the model."""
+        return Constraint(name, args, defines, self.line, self.label, self.redundant)
 
 
 @dataclass(slots=True)
@@ -46,6 +70,19 @@ class Output:
     kind: Kind
     terms: tuple[Var | Value, ...]
     index_sets: tuple[tuple[int, int], ...] | None  # None for a scalar
+    occurs: tuple[Term, ...] | None = None  # of an optional variable, whether each term counts
+
+    @property
+    def plain(self) -> bool:
+        """Whether each entry is always a number."""
+        return self.kind != "set" and self.occurs is None
+
+    def label_entries(self) -> None:
+        """Gives this name to the variables that have none, or only a place in `array1d`."""
+        axes = (map(str, range(lo, hi + 1)) for lo, hi in self.index_sets or ())
+        for term, index in zip(self.terms, product(*axes), strict=True):
+            if type(term) is Var and (term.anonymous or term.label.startswith("array1d(")):
+                term.label = f"{self.name}[{','.join(index)}]" if index else self.name
 
 
 @dataclass(slots=True)
@@ -58,3 +95,6 @@ class Model:
     arrays: list[tuple[Var, ...]] = field(default_factory=list)  # the declared variable arrays
     decisions: list[Var] = field(default_factory=list)  # named by the search annotations
     warm_start: dict[Var, Value] = field(default_factory=dict)
+    # Arrays that `minizinc.declarations` had MiniZinc pass on, by number.
+    views: dict[int, tuple[Any, ...]] = field(default_factory=dict)
+    with_paths: str = field(default="", repr=False)  # its text, if flattened with `--keep-paths`

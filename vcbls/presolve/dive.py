@@ -97,6 +97,24 @@ class Diver:
         self.solved = clean and self._sound
         return values
 
+    def complete(
+        self, given: Mapping[Var, int], rng: random.Random, work: int
+    ) -> dict[Var, int] | None:
+        """A solution with the given values, or None if one dive finds none."""
+        store = self._store
+        root = store.mark()
+        try:
+            with suppress(Unsatisfiable, TooWide):
+                for var, value in given.items():
+                    store.fix(self._cell_of[var], value)
+                if store.propagate(store.work + work + 10 * len(given)):
+                    found = self.dive(rng, work, strategy=STRATEGIES[0])
+                    return found if self.solved else None
+            store.propagate(0)  # empties the queue
+            return None
+        finally:
+            store.undo(root)
+
     def _descend(
         self, strategy: Strategy, rng: random.Random, limit: int, preferred: dict[Cell, int]
     ) -> bool:

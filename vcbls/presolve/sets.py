@@ -96,7 +96,7 @@ class _Expansion:
                 )
             self.variables[var.index] = Var(var.index, var.name, "int", Domain.range(0, 0), True)
             self.members[var] = {
-                element: self._variable(f"{element} in {var.name}", introduced=var.introduced)
+                element: self._variable(f"{element} in {var}", introduced=var.introduced)
                 for element in var.domain
             }
 
@@ -108,7 +108,7 @@ class _Expansion:
 
     def _post(self, name: str, *args: Any, defines: Term | None = None) -> None:
         hint = defines if isinstance(defines, Var) and defines.kind != "set" else None
-        self.constraints.append(Constraint(name, args, hint, self.source.line, self.source.label))
+        self.constraints.append(self.source.rewritten(name, args, hint))
 
     def _define(self, name: str, *args: Any) -> Var:
         """A new Boolean, which is the last argument of a new constraint."""

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import gc
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
 
 from vcbls.flatzinc.domain import Domain
 from vcbls.flatzinc.model import Constraint, Model, Term, Value, Var
@@ -23,7 +25,7 @@ class Simplified:
 
     def __init__(
         self,
-        original: Model,
+        num_original: int,
         members: Members,
         model: Model,
         images: list[Term],
@@ -37,7 +39,7 @@ class Simplified:
         self._constants = list({term for term in images if not isinstance(term, Var)})
         place = {value: k for k, value in enumerate(self._constants, len(model.variables))}
         self._sources = [term.index if isinstance(term, Var) else place[term] for term in images]
-        self._num_original = len(original.variables)
+        self._num_original = num_original
 
     def image(self, var: Var) -> Term:
         """What stands for an integer or Boolean variable of the original model."""
@@ -60,6 +62,32 @@ class Simplified:
             for var, value in expand_assignment(assignment, self._members).items()
             if isinstance(image := self._images[var.index], Var)
         }
+
+    def part(self, variables: list[Var], constraints: list[Constraint]) -> Simplified:
+        """A relaxation to some constraints and their variables. `restore` guesses the others."""
+        fresh = {var: replace(var, index=index) for index, var in enumerate(variables)}
+        arrays: dict[int, tuple[Any, ...]] = {}  # by id, so that a shared array stays shared
+
+        def image(term: Any) -> Any:
+            if type(term) is Var:
+                return fresh.get(term) or _some_value(term.domain)
+            if type(term) is tuple:
+                if id(term) not in arrays:
+                    arrays[id(term)] = tuple(map(image, term)) if Var in map(type, term) else term
+                return arrays[id(term)]
+            return term
+
+        constraints = [
+            c.rewritten(c.name, tuple(map(image, c.args)), c.defines and fresh.get(c.defines))
+            for c in constraints
+        ]
+        model = _carried_over(self.model, list(fresh.values()), constraints, image)
+        images = list(map(image, self._images))
+        return Simplified(self._num_original, self._members, model, images, self.statistics)
+
+
+def _some_value(domain: Domain) -> int:
+    return 0 if 0 in domain else min((end for span in domain.intervals for end in span), key=abs)
 
 
 @contextmanager
@@ -110,7 +138,7 @@ def simplify(original: Model) -> Simplified:
         "work": work,
         "work cap reached": int(capped),
     }
-    return Simplified(original, members, model, images, statistics)
+    return Simplified(len(original.variables), members, model, images, statistics)
 
 
 def _fresh_variables(model: Model, network: Network) -> list[Var]:
@@ -123,10 +151,13 @@ def _fresh_variables(model: Model, network: Network) -> list[Var]:
         elif (twin := fresh.get(cell)) is None:
             same = cell.lo == var.domain.lo and cell.hi == var.domain.hi and cell.shape is None
             domain = var.domain if same else cell.domain()
-            cell.term = fresh[cell] = Var(len(fresh), var.name, var.kind, domain, var.introduced)
+            twin = Var(len(fresh), var.name, var.kind, domain, var.introduced, var.label)
+            cell.term = fresh[cell] = twin
         else:
             if var.kind == "bool":
                 twin.kind = "bool"
+            if twin.anonymous and not var.anonymous:
+                twin.label = str(var)
             if twin.introduced and not var.introduced:
                 twin.name, twin.introduced = var.name, False
     return list(fresh.values())
@@ -136,10 +167,6 @@ def _rebuild(model: Model, network: Network) -> Model:
     """The model that the network now stands for."""
     cell = network.cell
     variables = _fresh_variables(model, network)
-
-    def still_open(old: Iterable[Var]) -> list[Var]:
-        return [term for var in old if isinstance(term := cell[var].term, Var)]
-
     constraints = []
     for propagator in network.propagators:
         if not propagator.done:
@@ -147,18 +174,29 @@ def _rebuild(model: Model, network: Network) -> Model:
             hint = None if source.defines is None else cell[source.defines].term
             defines = hint if isinstance(hint, Var) else None
             for name, args in propagator.emit():
-                constraints.append(Constraint(name, args, defines, source.line, source.label))
+                constraints.append(source.rewritten(name, args, defines))
+    return _carried_over(model, variables, constraints, lambda term: cell[term].term)
+
+
+def _carried_over(
+    model: Model, variables: list[Var], constraints: list[Constraint], image: Callable[[Term], Term]
+) -> Model:
+    """A model of new variables and constraints, with the goal and the hints of the old one."""
+
+    def still_open(old: Iterable[Var]) -> list[Var]:
+        return [term for var in old if isinstance(term := image(var), Var)]
+
     return Model(
         variables,
         constraints,
         model.sense,
-        cell[model.objective].term,
+        image(model.objective),
         arrays=[tuple(array) for array in map(still_open, model.arrays) if array],
         decisions=list(dict.fromkeys(still_open(model.decisions))),
         warm_start={
             term: value
             for var, value in model.warm_start.items()
-            if isinstance(term := cell[var].term, Var)
+            if isinstance(term := image(var), Var)
             and isinstance(value, int)
             and value in term.domain
         },

@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -15,7 +16,9 @@ import numpy as np
 from vcbls.check import Checker
 from vcbls.flatzinc.model import Model, Value, Var
 from vcbls.graph.graph import Ints
-from vcbls.search.formulation import Formulation
+from vcbls.presolve import Simplified, Unsatisfiable
+from vcbls.presolve.redundancy import Redundancy
+from vcbls.search.formulation import Formulation, by_variable
 from vcbls.search.protocol import Options, Progress, Status
 
 _DELIVERY_SHARE = 0.1  # of the time, at most, goes into decoding, checking and printing
@@ -37,6 +40,34 @@ class Incumbent:
         self._delivered = self._delivery_time = 0.0
         self._finished = self._failed = False
         self.searching_since: float | None = None  # if set, `count` keeps the solve time too
+        self._searched_before = 0.0  # seconds, in an earlier stage
+        self._redundancy: Redundancy | None = None  # set while the search leaves constraints out
+        self._misled = False  # leaving them out gave a state that could not be completed
+        self._near_miss: dict[Var, Value] = {}  # that state
+
+    def stages(self, simplified: Simplified) -> Iterator[Simplified]:
+        """The models to search, each until `over`.
+
+        The first leaves out the redundant constraints, and its solutions are completed. If one
+        cannot be at its cost, they are needed after all, and the whole model follows.
+        """
+        # A completion is one of perhaps many, so it will not do where several solutions are wanted.
+        if self.optimising or self.options.solutions == 1:
+            redundancy = Redundancy(simplified)
+            if redundancy.left_out and redundancy.essential.model.variables:
+                self._redundancy = redundancy
+                yield redundancy.essential
+                self.flush()
+                misled, self._misled, self._redundancy = self._misled, False, None
+                if not misled or self.over():
+                    return
+                self.progress.log("a redundant constraint was broken: from here on they all count")
+                self.searching_since, self._searched_before = None, self.progress.solve_time
+        yield simplified
+
+    def searched_part(self, simplified: Simplified) -> Simplified:
+        """What the present stage searches of another simplification of the model."""
+        return Redundancy(simplified).essential if self._redundancy else simplified
 
     @property
     def target(self) -> int | None:
@@ -45,7 +76,7 @@ class Incumbent:
 
     @property
     def warm_start(self) -> dict[Var, Value]:
-        return self.options.start or self.model.warm_start
+        return self._near_miss or self.options.start or self.model.warm_start
 
     def best(self) -> list[Value] | None:
         self.flush()
@@ -67,7 +98,7 @@ class Incumbent:
         return 1 << 62 if limit is None else limit - self.progress.iterations
 
     def over(self) -> bool:
-        ended = self._finished or self._failed or self.progress.stop.is_set()
+        ended = self._finished or self._failed or self._misled or self.progress.stop.is_set()
         return ended or self.time_left() <= 0 or self.steps_left() <= 0
 
     def count(self, iterations: int = 0, moves: int = 0, restarts: int = 0) -> None:
@@ -76,7 +107,8 @@ class Incumbent:
             self.progress.moves += moves
             self.progress.restarts += restarts
             if self.searching_since is not None:
-                self.progress.solve_time = time.monotonic() - self.searching_since
+                searched = time.monotonic() - self.searching_since
+                self.progress.solve_time = self._searched_before + searched
 
     def together(self, workers: Sequence[Callable[[], None]]) -> None:
         """Runs each in a thread; kernels release the interpreter. A failure stops them all."""
@@ -124,10 +156,9 @@ class Incumbent:
             if self._waiting is None:
                 return
             began, waiting, self._waiting = time.monotonic(), self._waiting, None
-            values = waiting()
-            if self._checker.accepts(values):
+            if (values := self._solution(waiting())) is not None:
                 self._deliver(values)
-            else:
+            elif not self._misled:
                 self.progress.log("the checker rejected a state with no violated row")
             self.cost = self._checked_cost
             self._delivered = time.monotonic()
@@ -163,9 +194,11 @@ class Incumbent:
 
     def settle(self, formulation: Formulation) -> None:
         """Ends the run on a formulation with no inputs, whose one state is the answer or none."""
-        values = formulation.values(np.zeros(0, np.int64))
-        if self._checker.accepts(values):
-            self.offer_values(lambda: values, self.cost_of(values))
+        values = self._solution(formulation.values(np.zeros(0, np.int64)))
+        if values is not None:
+            self.offer_values(values.copy, self.cost_of(values))
+        if self._misled:
+            return
         # A formulation keeps some solution, and some optimal one, but not every solution.
         if formulation.lowered.exact and (self.optimising or self._best is None):
             self.exhausted()
@@ -176,6 +209,19 @@ class Incumbent:
         value = values[objective.index] if isinstance(objective, Var) else objective
         assert isinstance(value, int)
         return self._objective(value) if self.optimising else 0
+
+    def _solution(self, values: list[Value]) -> list[Value] | None:
+        """The values, completed if the search left constraints out, or None if they are wrong."""
+        if self._redundancy is None:
+            return values if self._checker.accepts(values) else None
+        assignment, worse = by_variable(self.model, values), []
+        with suppress(Unsatisfiable):
+            for candidate in filter(self._checker.accepts, self._redundancy.candidates(assignment)):
+                if self.cost_of(candidate) <= self.cost_of(values):
+                    return candidate
+                worse.append(candidate)
+        self._misled, self._near_miss = True, assignment
+        return min(worse, key=self.cost_of, default=None)
 
     def _deliver(self, values: list[Value]) -> None:
         cost, progress = self.cost_of(values), self.progress

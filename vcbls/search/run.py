@@ -44,7 +44,8 @@ def _solve(method: str, incumbent: Incumbent) -> None:
     several = not incumbent.optimising and options.solutions != 1
     policy = Policy(one_way=options.one_way, implicit=options.implicit, tighten=not several)
     try:
-        _search_named(method)(simplified, policy, incumbent)
+        for stage in incumbent.stages(simplified):
+            _search_named(method)(stage, policy, incumbent)
     finally:
         incumbent.flush()
 

@@ -124,7 +124,8 @@ class Preparation:
             return
         with self._charged("build", self._estimate()):
             try:
-                self._demanding = simplify(demanding(incumbent.model, target))
+                bounded = simplify(demanding(incumbent.model, target))
+                self._demanding = incumbent.searched_part(bounded)
                 self._demanded = target
             except Unsatisfiable:
                 incumbent.prove(target + 1)
