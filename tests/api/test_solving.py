@@ -83,7 +83,7 @@ def test_a_model_with_no_solution_says_so(written):
 
 @pytest.mark.parametrize(
     "options",
-    [{"time_limit": -1}, {"time_limit": "1"}, {"seed": 0.5}, {"workers": 0}, {"search": "wide"}],
+    [{"time_limit": -1}, {"time_limit": "1"}, {"seed": 0.5}, {"workers": -1}, {"search": "wide"}],
 )
 def test_a_bad_option_is_named(mixed, options):
     with pytest.raises(vcbls.VcblsError, match=next(iter(options))):

@@ -57,7 +57,7 @@ def test_install_names_a_folder_that_it_cannot_write(write, capsys):
 
 def test_a_missing_minizinc_says_how_to_get_it(examples, monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.setattr("vcbls.minizinc._installation_folders", list)
+    monkeypatch.setattr("vcbls.minizinc.installation._installation_folders", list)
     with pytest.raises(VcblsError, match="apt install minizinc"):
         flatten(examples / "queens.mzn", data={"n": 4})
 
@@ -78,7 +78,7 @@ def test_minizinc_is_found_where_its_installers_put_it(monkeypatch, tmp_path, sy
         (home / folder / "minizinc").touch(0o755)
     for name in ("PATH", "HOME", "ProgramFiles", "LOCALAPPDATA"):
         monkeypatch.setenv(name, str(home))
-    monkeypatch.setattr("vcbls.minizinc.sys", type("System", (), {"platform": system}))
+    monkeypatch.setattr("vcbls.minizinc.installation.sys", type("System", (), {"platform": system}))
     assert find_minizinc() == str(home / folders[0] / "minizinc")
 
 

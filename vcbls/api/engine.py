@@ -65,7 +65,7 @@ class Engine(Displayed):
         self._lowered = lower(
             self._simplified.model, self._relaxation.classification, everything=True
         )
-        self._views = {n: self._view(output) for n, output in names.items() if output.kind != "set"}
+        self._views = {n: self._view(output) for n, output in names.items() if output.plain}
         graph = self._lowered.graph
         reach = np.maximum(-graph.floor, graph.ceiling).astype(float)
         fits = all(
@@ -178,8 +178,9 @@ class Engine(Displayed):
 
     def _images(self, output: Output) -> list[Var | int]:
         """The entries in the simplified model."""
-        if output.kind == "set":
-            raise VcblsError(f"{shorten(output.name)} is a set, which only solutions can hold")
+        if not output.plain:
+            what = "a set" if output.kind == "set" else "optional"
+            raise VcblsError(f"{shorten(output.name)} is {what}, which only solutions can hold")
         image = self._simplified.image
         return [image(x) if isinstance(x, Var) else x for x in output.terms]  # type: ignore[misc]
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from vcbls.flatzinc.model import Constraint, Model, Term, Var
 from vcbls.flatzinc.syntax import shorten
 from vcbls.graph.graph import Graph, Group, Ints, Keeps, Op
 from vcbls.lowering import Lowered, lower
+from vcbls.minizinc.glossary import Glossary
 from vcbls.model.terms import is_binary
 from vcbls.presolve import Simplified, Unsatisfiable, simplify
+from vcbls.presolve.redundancy import Redundancy
 
 _ROLES: tuple[Role, ...] = ("one-way", "implicit", "soft", "implied")
 _NEIGHBOURHOODS = {  # what is kept, and the moves
@@ -36,7 +38,7 @@ _WIDE_CONE = 0.25  # of the graph
 class Explanation(Displayed):
     """It shows as tables, and describes the formulation that the search begins with."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, names: Names, glossary: Glossary) -> None:
         # SciPy is slow to import, and loading a model does not need it.
         from vcbls.engine.plan import cone_sizes, is_dense
 
@@ -45,7 +47,10 @@ class Explanation(Displayed):
         except Unsatisfiable:
             self._parts = [Table("Simplification proves that the model has no solution.", [])]
             return
-        self._parts = [_simplification(simplified)]
+        whole, redundancy = simplified, Redundancy(simplified)
+        left_out = len(redundancy.left_out) if redundancy.essential.model.variables else 0
+        simplified = redundancy.essential if left_out else whole
+        self._parts = [_simplification(simplified, left_out)]
         if not simplified.model.variables:
             self._parts.append(Table("Simplification fixes every variable.", []))
             return
@@ -53,12 +58,14 @@ class Explanation(Displayed):
         lowered = lower(simplified.model, classification)
         graph = lowered.graph
         cones = cone_sizes(graph)
-        labels = _Labels(model, simplified)
+        if glossary.quick:
+            glossary.look_up()
+        labels = _Labels(names, simplified, glossary)
         objective = simplified.model.objective
         remarks = [(text,) for text in _remarks(objective, classification, lowered, cones, labels)]
         self._parts += [
             _constraints(classification),
-            _variables(model, simplified, classification),
+            _variables(names, whole, simplified, classification),
             _neighbourhoods(lowered, labels),
             _graph(graph, cones, "dense" if is_dense(graph, "auto") else "sparse"),
             Table("What suits local search badly", remarks or [("Nothing stands out.",)]),
@@ -71,8 +78,9 @@ class Explanation(Displayed):
 class _Labels(dict[Var, str]):
     """The modeller's name, such as `q[3]`, for each variable of the simplified model."""
 
-    def __init__(self, model: Model, simplified: Simplified) -> None:
-        for output in Names(model).values():
+    def __init__(self, names: Names, simplified: Simplified, glossary: Glossary) -> None:
+        self.glossary = glossary
+        for output in names.values():
             for place, term in enumerate(output.terms):
                 if isinstance(term, Var) and term.kind != "set":
                     image = simplified.image(term)
@@ -80,14 +88,21 @@ class _Labels(dict[Var, str]):
                         self[image] = label(output, place)
 
     def __missing__(self, var: Var) -> str:
-        return shorten(var.name)
+        return self.glossary.name(var)
 
     def some(self, variables: list[Var]) -> str:
         ends = variables if len(variables) <= 2 else [variables[0], None, variables[-1]]
         return ", ".join("..." if var is None else self[var] for var in ends)
 
+    def located(self, variables: list[Var]) -> str:
+        return self.some(variables) + self.where(variables)
 
-def _simplification(simplified: Simplified) -> Table:
+    def where(self, items: Sequence[Constraint | Var]) -> str:
+        places = self.glossary.lines(items)
+        return f" ({places})" if places else ""
+
+
+def _simplification(simplified: Simplified, left_out: int) -> Table:
     counts = simplified.statistics
     rows = [
         (what, f"{counts[f'{what} before']:,} -> {counts[f'{what} after']:,}")
@@ -97,6 +112,8 @@ def _simplification(simplified: Simplified) -> Table:
         rows.append((what, f"{counts[what]:,}"))
     if counts["set variables"]:
         rows.append(("sets made into Booleans", f"{counts['set variables']:,}"))
+    if left_out:
+        rows.append(("redundant constraints left out", f"{left_out:,}"))
     if counts["work cap reached"]:
         rows.append(("propagation", "stopped at its work cap"))
     return Table("Simplification", rows)
@@ -115,17 +132,19 @@ def _constraints(classification: Classification) -> Table:
     return Table("Constraints", rows, ("predicate", *_ROLES))
 
 
-def _variables(model: Model, simplified: Simplified, classification: Classification) -> Table:
+def _variables(
+    names: Names, whole: Simplified, simplified: Simplified, classification: Classification
+) -> Table:
     defined = set(classification.defined)
     rows = []
-    for name, output in Names(model).items():
+    for name, output in names.items():
         if output.kind != "set":
             images = [simplified.image(x) for x in output.terms if isinstance(x, Var)]
             free = [image for image in images if isinstance(image, Var)]
-            computed = sum(var in defined for var in free)
-            rows.append(
-                (shorten(name), len(free) - computed, computed, len(output.terms) - len(free))
-            )
+            searched = sum(var not in defined for var in free)
+            # What only redundant constraints read is computed when a solution is completed.
+            unfixed = sum(isinstance(whole.image(x), Var) for x in output.terms if type(x) is Var)
+            rows.append((shorten(name), searched, unfixed - searched, len(output.terms) - unfixed))
     everything = ("(all)", len(simplified.model.variables) - len(defined), len(defined), "")
     return Table("Variables", [everything, *rows], ("name", "searched", "defined", "fixed"))
 
@@ -171,13 +190,17 @@ def _remarks(
     names = Counter(map(_predicate, soft))
     free = classification.independent
     if unbounded := [var for var in free if not var.domain.bounded]:
-        yield f"No bounds on {labels.some(unbounded)}, so a guessed range is searched."
+        yield f"No bounds on {labels.located(unbounded)}, so a guessed range is searched."
     if large := [var for var in free if var.domain.bounded and var.domain.size > _LARGE_DOMAIN]:
-        yield f"Over {_LARGE_DOMAIN:,} values for {labels.some(large)}, so moves only sample them."
+        named = labels.located(large)
+        yield f"Over {_LARGE_DOMAIN:,} values for {named}, so moves only sample them."
     if isinstance(objective, Var) and objective in lowered.input_of:
-        yield f"The objective {labels[objective]} is searched. Define it by an equation."
-    if equations := sum(c.name == "int_lin_eq" and len(c.args[0]) > 2 for c in soft):
-        yield f"Soft linear equations: {equations:,}. A move of one variable breaks each it is in."
+        named = "" if objective.anonymous else f" {labels[objective]}"
+        named += labels.where([objective])
+        yield f"The objective{named} is searched. Define it by an equation."
+    if equations := [c for c in soft if c.name == "int_lin_eq" and len(c.args[0]) > 2]:
+        count = f"{len(equations):,}{labels.where(equations)}"
+        yield f"Soft linear equations: {count}. A move of one variable breaks each it is in."
     for name in _STRUCTURAL:
         if names[name]:
             yield f"Soft {name} constraints: {names[name]:,}. Put each on variables of its own."

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from vcbls.errors import VcblsError
 from vcbls.flatzinc.domain import Domain
-from vcbls.flatzinc.model import Model, Output, Value, Var
 from vcbls.flatzinc.syntax import shorten
+from vcbls.minizinc.declarations import Compound, Declared, leaves
+from vcbls.model.model import INTRODUCED, Model, Output, Value, Var
 
 
 class UnknownName(VcblsError, KeyError):
@@ -22,15 +24,21 @@ class UnknownName(VcblsError, KeyError):
 
 
 class Names(dict[str, Output]):
-    """The outputs, and the scalar variables that the modeller declared."""
+    """The model's variables and arrays. A tuple or record is here as its fields, such as `r.x`."""
 
-    def __init__(self, model: Model) -> None:
-        super().__init__((output.name, output) for output in model.outputs)
+    def __init__(self, model: Model, declared: Sequence[Declared] | None = None) -> None:
+        """Without `declared`, they are the FlatZinc's outputs and its named scalar variables."""
+        if declared is None:
+            self._read_flatzinc(model)
+            declared = list(self.values())
+        self.declared = {each.name: each for each in declared}
+        self.update((output.name, output) for each in declared for output in leaves(each))
+
+    def _read_flatzinc(self, model: Model) -> None:
+        self.update((output.name, output) for output in model.outputs)
         entries = {term for output in model.outputs for term in output.terms}
         for var in model.variables:
-            # MiniZinc does not mark the entries that it makes for an array as introduced.
-            introduced = var.introduced or var.name.startswith("X_INTRODUCED_")
-            if not introduced and var not in entries:
+            if not var.introduced and not var.name.startswith(INTRODUCED) and var not in entries:
                 self.setdefault(var.name, Output(var.name, var.kind, (var,), None))
 
     def __missing__(self, name: str) -> Output:
@@ -38,17 +46,27 @@ class Names(dict[str, Output]):
         shown = ", ".join(map(shorten, known)) or "none"
         raise UnknownName(f"the model has no variable {shorten(repr(name))}; it has {shown}")
 
+    def whole(self, name: str) -> Declared:
+        """Also finds a tuple or a record."""
+        return self.declared.get(name) or self[name]
+
     def assignment(self, given: Mapping[str, Any]) -> dict[Var, Value]:
-        """Checks a user's values by name. An entry that is None is left open."""
+        """Checks a user's values by name. An entry that is None is left open, or absent."""
         assignment: dict[Var, Value] = {}
-        for name, values in given.items():
-            output = self[name]
+        parts = (_fields(self.whole(name), value) for name, value in given.items())
+        for output, values in chain.from_iterable(parts):
+            name = output.name
             entries = np.array(values.tolist() if hasattr(values, "tolist") else values, object)
             if entries.shape != shape_of(output):
                 raise VcblsError(
                     f"{shorten(name)} has shape {shape_of(output)}, but got {entries.shape}"
                 )
             for place, (term, entry) in enumerate(zip(output.terms, entries.flat, strict=True)):
+                if output.occurs is not None:
+                    flag, occurs = output.occurs[place], int(entry is not None)
+                    known = assignment.setdefault(flag, occurs) if isinstance(flag, Var) else flag
+                    if known != occurs:
+                        raise VcblsError(f"{label(output, place)} cannot be {entry}")
                 if entry is None:
                     continue
                 value = _value(entry, output, place)
@@ -66,6 +84,25 @@ class Names(dict[str, Output]):
         return assignment
 
 
+def _fields(declared: Declared, value: Any) -> Iterator[tuple[Output, Any]]:
+    """Parts a user's value of a tuple or record, or of an array of them, by field."""
+    if isinstance(declared, Output):
+        yield declared, value
+        return
+
+    def picked(entry: Any, key: str | int, depth: int) -> Any:
+        if depth:
+            return [picked(each, key, depth - 1) for each in entry]
+        return None if entry is None else entry[key]
+
+    for key, field in declared.fields.items():
+        try:
+            part = picked(value, key, len(index_sets(declared)))
+        except (TypeError, LookupError):
+            raise VcblsError(f"the value of {shorten(field.name)} is missing") from None
+        yield from _fields(field, part)
+
+
 def _value(entry: Any, output: Output, place: int) -> Value:
     try:
         if output.kind == "set":
@@ -77,11 +114,11 @@ def _value(entry: Any, output: Output, place: int) -> Value:
         raise VcblsError(f"{label(output, place)} needs {wanted}, but got {got}") from None
 
 
-def index_sets(output: Output) -> tuple[range, ...]:
+def index_sets(output: Declared) -> tuple[range, ...]:
     return tuple(range(lo, hi + 1) for lo, hi in output.index_sets or ())
 
 
-def shape_of(output: Output) -> tuple[int, ...]:
+def shape_of(output: Declared) -> tuple[int, ...]:
     return tuple(map(len, index_sets(output)))
 
 
@@ -96,19 +133,42 @@ def label(output: Output, place: int) -> str:
     return f"{name}[{index_at(output, place)}]" if output.index_sets else name
 
 
-def declaration(output: Output) -> str:
+def declaration(output: Declared) -> str:
     """The type, as MiniZinc writes it."""
-    kind = "var set of int" if output.kind == "set" else f"var {output.kind}"
+    kind: str
+    if isinstance(output, Compound):
+        kind = output.kind
+    elif output.kind == "set":
+        kind = "var set of int"
+    else:
+        kind = f"var {output.kind}" if output.occurs is None else f"var opt {output.kind}"
     ranges = ", ".join(f"{lo}..{hi}" for lo, hi in output.index_sets or ())
     return f"array [{ranges}] of {kind}" if ranges else kind
 
 
-def python_value(output: Output, values: Sequence[Value]) -> Any:
-    """An int, bool or frozenset, or a NumPy array of them."""
-    entries = [values[term.index] if isinstance(term, Var) else term for term in output.terms]
+def python_value(output: Declared, values: Sequence[Value]) -> Any:
+    """An int, bool, frozenset, None, tuple or dict, or a NumPy array of them."""
+    array = _array(output, values)
+    return array.item() if output.index_sets is None else array
+
+
+def _array(output: Declared, values: Sequence[Value]) -> Any:
     array: Any
+    if isinstance(output, Compound):
+        fields = {key: _array(field, values) for key, field in output.fields.items()}
+        array = np.empty(shape_of(output), object)
+        for index in np.ndindex(array.shape):
+            parts = {
+                k: f.item(index) if f.ndim == len(index) else f[index] for k, f in fields.items()
+            }
+            array[index] = parts if output.kind == "record" else tuple(parts.values())
+        return array
+    entries = [values[term.index] if isinstance(term, Var) else term for term in output.terms]
     if output.kind == "set":
         array = np.array([frozenset(entry) for entry in entries], object)  # type: ignore[arg-type]
     else:
         array = np.array(entries, bool if output.kind == "bool" else np.int64)
-    return array.item() if output.index_sets is None else array.reshape(shape_of(output))
+    if output.occurs is not None:
+        array = array.astype(object)
+        array[[not (values[x.index] if isinstance(x, Var) else x) for x in output.occurs]] = None
+    return array.reshape(shape_of(output))

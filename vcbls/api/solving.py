@@ -37,20 +37,20 @@ class Point(NamedTuple):
 
 
 class Solution(Displayed, Mapping[str, Any]):
-    """Checked values by name: an int, bool or frozenset, or a NumPy array of them."""
+    """Checked values by name: Python values for scalars, and NumPy arrays of them for arrays."""
 
     def __init__(self, model: Model, values: list[Value], objective: int | None) -> None:
         self._names, self._values = model._names, values
         self.objective = objective
 
     def __getitem__(self, name: str) -> Any:
-        return python_value(self._names[name], self._values)
+        return python_value(self._names.whole(name), self._values)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
+        return iter(self._names.declared)
 
     def __len__(self) -> int:
-        return len(self._names)
+        return len(self._names.declared)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Solution) and self._values == other._values
@@ -170,7 +170,8 @@ class _Run:
         while not interrupted and self.on_solution and not self.inbox.empty():
             self.call_back()
         if self.error:
-            raise self.error
+            with self.model._glossary.rewording():
+                raise self.error
         # A proof counts only once the run has returned, and so has delivered its solutions.
         status = self.progress.status if done else "unknown" if best is None else "solution"
         return Result(status, best, self.progress, interrupted)

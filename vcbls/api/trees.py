@@ -41,7 +41,7 @@ class State(Displayed):
 
     def keys(self) -> tuple[str, ...]:
         """The names, so that `dict(state)` and `**state` work. Set variables are left out."""
-        return tuple(name for name, output in self._engine._names.items() if output.kind != "set")
+        return tuple(name for name, output in self._engine._names.items() if output.plain)
 
     def _tables(self) -> list[Table]:
         rows = [("violation", self.violation), ("objective", self.objective)]

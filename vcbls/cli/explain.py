@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from vcbls.api.explanation import Explanation
+from vcbls.api.model import Model
 from vcbls.cli import inputs
 from vcbls.cli.arguments import Parser
 from vcbls.minizinc import Workspace
@@ -17,6 +17,6 @@ def main(argv: list[str]) -> int:
     inputs.add_input_arguments(parser)
     arguments = parser.parse_intermixed_args(argv)
     with Workspace() as workspace:
-        model = inputs.load(arguments, workspace).model
-    print(Explanation(model))
+        loaded = inputs.load(arguments, workspace, named=True)
+    print(Model(loaded, arguments.files[0]).explain())
     return 0

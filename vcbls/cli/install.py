@@ -6,7 +6,8 @@ import argparse
 import shutil
 from pathlib import Path
 
-from vcbls.minizinc import user_solver_folder, write_configuration
+from vcbls.errors import VcblsError
+from vcbls.minizinc import find_minizinc, user_solver_folder, write_configuration
 
 
 def main(argv: list[str]) -> int:
@@ -26,7 +27,10 @@ def main(argv: list[str]) -> int:
     if folder != default:
         print(f"If MiniZinc does not search that folder, add it to MZN_SOLVER_PATH: {folder}")
     if shutil.which("minizinc") is None:
-        print("`minizinc` is not on the PATH. It comes from https://www.minizinc.org")
+        try:
+            print(f"`minizinc` is not on the PATH, but here: {find_minizinc()}")
+        except VcblsError:
+            print("`minizinc` is not on the PATH. It comes from https://www.minizinc.org")
     if not arguments.no_compile:
         from vcbls.search.installed import compile_usual_kernels  # imports JAX
 

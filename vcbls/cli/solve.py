@@ -22,9 +22,11 @@ from vcbls.cli import inputs, report
 from vcbls.cli.arguments import build_parser, search_options
 from vcbls.cli.console import Console, report_failure
 from vcbls.cli.printer import Printer
+from vcbls.errors import VcblsError
 from vcbls.flatzinc import output
 from vcbls.flatzinc.model import Model, Value
 from vcbls.minizinc import Workspace
+from vcbls.minizinc.glossary import Glossary
 from vcbls.search.protocol import Options, Progress
 
 Run: TypeAlias = Callable[[Model, Options, Progress], None]
@@ -37,6 +39,7 @@ _HEAD_START = 0.1  # the search's deadline comes this long before ours
 _STATUS_INTERVAL = 0.2
 _SWITCH_INTERVAL = 0.0005
 _PATIENCE = 2.0  # a second signal this long after the first gives up on a blocked output
+_LOOKUP_WAIT = 1.0  # after the end, for the model's lines
 
 _STACK_BYTES = 16 << 20  # XLA's compiler recurses, and some systems give a thread only 512 kB
 
@@ -66,6 +69,8 @@ class _Supervisor:
         self._printer = Printer(self._console)
         self._progress = Progress(log=self._log, stage="reading")
         self._model: Model | None = None
+        self._glossary = Glossary()
+        self._lookup = threading.Thread(target=self._look_up, daemon=True)
         self._loading_time: float | None = None
         self._signalled: float | None = None
         self._error: BaseException | None = None
@@ -106,10 +111,32 @@ class _Supervisor:
             if progress.iterations and not gc.isenabled():
                 gc.freeze()
                 gc.enable()
+            if progress.violation and not printer.solutions and self._lookup_is_due():
+                self._lookup.start()
             if self._console.live and (seconds := self._elapsed()) >= next_status:
                 next_status = seconds + _STATUS_INTERVAL
                 line = report.status_line(progress, seconds, printer.solutions, printer.objective)
                 self._console.show_status(line)
+
+    def _lookup_is_due(self) -> bool:
+        """Whether to prepare for an ending with no solution: cheap by now, or soon needed."""
+        seconds = self._glossary.lookup_seconds
+        if self._lookup.ident is not None or not seconds:
+            return False
+        return self._elapsed() > 10 * seconds or self._time_left() < 2 * seconds < 4 * _LOOKUP_WAIT
+
+    def _look_up(self) -> None:
+        self._glossary.look_up(self.workspace)
+
+    def _await_lookup(self) -> None:
+        """Gives MiniZinc a moment to tell the model's lines, once standard output is complete."""
+        if self._lookup.ident is None:
+            if not self._glossary.quick:
+                return
+            self._lookup.start()
+        while self._lookup.is_alive() and self._signalled is None and self._time_left() > 0:
+            self._lookup.join(_TICK)
+        self._lookup.join(_LOOKUP_WAIT)
 
     def _work(self) -> None:
         try:
@@ -139,7 +166,8 @@ class _Supervisor:
             self._progress.stage = "flattening"
             if not self._run:
                 threading.Thread(target=_import_search, daemon=True).start()
-        model, flattened = inputs.load(self.arguments, self.workspace)
+        loaded = inputs.load(self.arguments, self.workspace)
+        flattened, self._glossary = loaded.flattened, loaded.glossary
         if flattened:
             if flattened.warnings:
                 self._console.say(flattened.warnings)
@@ -149,7 +177,7 @@ class _Supervisor:
             if (streams or self.arguments.num_solutions is not None) and os.isatty(1):
                 with self._console.cleared():
                     self._console.live = False
-        return model
+        return loaded.model
 
     def _finish(self) -> int:
         printer, progress = self._printer, self._progress
@@ -169,12 +197,19 @@ class _Supervisor:
         if self.arguments.statistics and (printer.solutions or not error):
             statistics = output.format_statistics(self._statistics())
         printer.finish(statistics + ending)
+        seconds = self._elapsed()
+        reason = self._reason() if ending == output.UNKNOWN and not printer.broken else None
+        if isinstance(error, VcblsError) and self._glossary.concerns(error):
+            self._await_lookup()
+            error = self._glossary.reworded(error)
+        elif reason and progress.violation:
+            self._await_lookup()
         with self._console.cleared():
             if error := error or printer.failure:
                 report_failure(error, verbose=self.arguments.verbose)
                 return 1
-            if ending == output.UNKNOWN and not printer.broken:
-                self._console.say(report.no_solution(progress, self._reason(), self._elapsed()))
+            if reason:
+                self._console.say(report.no_solution(progress, reason, seconds, self._glossary))
         return 0
 
     def _reason(self) -> str:

@@ -8,8 +8,11 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from vcbls.flatzinc.model import Model
 from vcbls.flatzinc.source import read_text
+from vcbls.flatzinc.syntax import STRING
+from vcbls.model.model import Model
+
+_PATH = re.compile(rf":: mzn_path\({STRING}\)")
 
 
 def read(path: str | os.PathLike[str]) -> Model:
@@ -29,8 +32,14 @@ def parse(text: str, origin: str = "FlatZinc") -> Model:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     with _collector_paused():
         if re.match(r'\s*\{\s*(?:["}]|\Z)', text):
-            return parse_json(text, origin)
-        return parse_text(text, origin)
+            model = parse_json(text, origin)
+        elif "mzn_path(" in text:
+            # Paths are most of such a file, and would send every item to the slow parser.
+            model = parse_text(_PATH.sub("", text), origin)
+            model.with_paths = text
+        else:
+            model = parse_text(text, origin)
+    return model
 
 
 @contextmanager

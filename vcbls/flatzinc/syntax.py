@@ -6,8 +6,9 @@ import re
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
-from vcbls.flatzinc.domain import INF, Domain
+from vcbls.errors import VcblsError
 from vcbls.flatzinc.model import Kind
+from vcbls.model.domain import INF, Domain
 
 MAX_NESTING = 100
 """The deepest brackets. Whatever walks an expression may recurse this far."""
@@ -47,6 +48,13 @@ class Fault(Exception):
     def __init__(self, message: str, token: str = "") -> None:
         super().__init__(message)
         self.token = token
+
+
+class ItemError(VcblsError):
+    """It keeps the parts of its message, for those who know a better place than FlatZinc's."""
+
+    line: int
+    cause: str
 
 
 def integer(literal: str) -> int:

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import re
 
-from vcbls.errors import VcblsError
 from vcbls.flatzinc.builder import Builder
 from vcbls.flatzinc.fast_path import FastPath
 from vcbls.flatzinc.model import Model
-from vcbls.flatzinc.syntax import MAX_NESTING, STRING, Fault
+from vcbls.flatzinc.syntax import MAX_NESTING, STRING, Fault, ItemError
 
 _COMMENT = r"%[^\n]*|/\*[\s\S]*?\*/"
 _BLANK = re.compile(rf"[ \t\n\f]+|{_COMMENT}")
@@ -69,7 +68,9 @@ def _item_end(text: str, origin: str, start: int) -> int:
     return len(text)
 
 
-def _error(text: str, origin: str, position: int, message: str) -> VcblsError:
+def _error(text: str, origin: str, position: int, message: str) -> ItemError:
     line = text.count("\n", 0, position) + 1
     column = position - text.rfind("\n", 0, position)
-    return VcblsError(f"{origin}: line {line}, column {column}: {message}")
+    error = ItemError(f"{origin}: line {line}, column {column}: {message}")
+    error.line, error.cause = line, message
+    return error

@@ -250,8 +250,10 @@ def _lower_diffn(cx: Context, x: Terms, y: Terms, dx: Terms, dy: Terms, strict: 
 def _lower_cumulative(
     cx: Context, starts: Terms, durations: Terms, demands: Terms, capacity: Term
 ) -> Meaning:
-    if any(domain_of(demand).lo < 0 for demand in demands):
-        raise VcblsError("a demand of a cumulative constraint may be negative")
+    for demand in demands:
+        if domain_of(demand).lo < 0:
+            what = f"the variable {demand.name}" if isinstance(demand, Var) else demand
+            raise VcblsError(f"a demand of a cumulative constraint may be negative: {what}")
     conditions = [cx.within(capacity, at_least(0))] if starts else []
     tasks = [
         (_extent(cx, start, duration), cx.value(demand))
