@@ -99,7 +99,7 @@ def insertions(network: Network, plan: Plan, customer: Array, prices: Prices) ->
 def _with_follower(
     network: Network, plan: Plan, customer: Array, prices: Prices, scores: Array
 ) -> Array:
-    """A customer that takes another along to its route also pays for that one's best place there."""
+    """A customer that takes another along to its route also pays for the best place for that."""
     assert network.ties is not None
     follower = at(network.ties.follower, customer)
     routes = count(len(plan.before) - len(plan.after))
