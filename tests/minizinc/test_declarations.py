@@ -105,3 +105,9 @@ def test_tuples_and_records_where_minizinc_has_them(write):
     jobs = [{"start": 1, "on": [False, True]}, {"start": 3, "on": [False, False]}]
     assert solved(loaded) == {"jobs": jobs, "pair": (2, None)}
     assert vcbls.solve(loaded)["jobs.start"].tolist() == [1, 3]
+
+
+@pytest.mark.parametrize("ending", ["\r", "\r\n"])
+def test_any_line_ending_ends_a_comment(write, ending):
+    model = write(f"var 3..3: x; % one{ending}var int: twice = 2 * x;")
+    assert vcbls.load(model).names == ("x", "twice")

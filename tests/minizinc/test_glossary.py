@@ -101,3 +101,10 @@ def test_explain(write):
     shown = subprocess.check_output([sys.executable, "-m", "vcbls", "explain", model], text=True)
     assert shown == f"{vcbls.load(model).explain()}\n" and "X_INTRODUCED" not in shown
     assert "x[0,3], ..., x[1,4] (m.mzn:1)" in shown and "equations: 1 (m.mzn:2)" in shown
+
+
+def test_lines_are_not_taken_from_a_model_that_has_changed(write):
+    source = "var int: x; var int: y;\nconstraint x {} y;"
+    model = vcbls.load(write(source.format("!=")))
+    write("\n" + source.format("<"))
+    assert "No bounds on x, y, so" in str(model.explain())

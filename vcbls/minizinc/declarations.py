@@ -27,7 +27,7 @@ predicate vcbls_view_bool(int: number, array [int] of var bool: xs);
 predicate vcbls_view_set(int: number, array [int] of var set of int: xs);
 """
 _TOKEN = re.compile(
-    r"""%[^\n]*|/\*.*?\*/|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*'|\w+|::|[][(){}:;=]""", re.S
+    r"""%[^\r\n]*|/\*.*?\*/|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*'|\w+|::|[][(){}:;=]""", re.S
 )
 _NO_DECLARATION = {"annotation", "constraint", "function", "predicate", "solve", "test", "type"}
 

@@ -18,7 +18,7 @@ from vcbls.flatzinc.syntax import ItemError
 from vcbls.minizinc.declarations import Declared, Views, variable_types
 from vcbls.minizinc.flattening import Flattened, Request, Workspace, is_model
 from vcbls.minizinc.glossary import QUICK, Glossary
-from vcbls.minizinc.places import Places, look_up
+from vcbls.minizinc.places import Places, look_up, outline
 from vcbls.model.model import INTRODUCED, Model
 
 ALREADY_FLATTENED = (
@@ -74,7 +74,7 @@ def _load(
     # By the time of the lookup, the caller may have changed the data or the working directory.
     files = tuple(map(os.path.abspath, request.files))
     again = replace(request, files=files, data=request.data and deepcopy(dict(request.data)))
-    lookup = partial(look_up, again, addition, text.count("\n"))
+    lookup = partial(look_up, again, addition, outline(text))
     seconds = 3 * flattened.seconds
     try:
         model = parse(text, f"the FlatZinc of {title}")

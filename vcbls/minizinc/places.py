@@ -10,7 +10,7 @@ import re
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from vcbls.errors import VcblsError
 from vcbls.minizinc.declarations import bounds_of, declared_types
@@ -22,6 +22,9 @@ _VARIABLE = re.compile(r"var [^:]*: (\w+)")
 _ENTRY = re.compile(r"[^;]*\|id\|([^;]+);[^;]*\|il\|(\d+);")
 _LIBRARY = re.compile(rf"[/\\](?:minizinc[/\\]+std|mznlib)[/\\]|{ADDITION}$")
 _MARK = "vcbls index sets"
+_SAMPLED = 500  # lines
+
+Outline: TypeAlias = tuple[int, list[set[str]]]
 
 
 class Place(NamedTuple):
@@ -81,8 +84,20 @@ class Places:
         return {match[1]: line for line, match in enumerate(found, 1) if match}
 
 
-def look_up(request: Request, addition: str, lines: int, workspace: Workspace) -> Places:
-    """Flattens again, with paths. They count only if the result still has so many `lines`."""
+def outline(text: str) -> Outline:
+    """A sample by which to tell that two flattenings have the same constraints on the same lines.
+
+    MiniZinc does not always repeat itself, not even in the order of a clause's literals.
+    """
+    lines = text.split("\n")
+    sample = (
+        line for line in lines[:: 1 + len(lines) // _SAMPLED] if line.startswith("constraint")
+    )
+    return len(lines), [set(re.findall(r"\w+", line.partition("::")[0])) for line in sample]
+
+
+def look_up(request: Request, addition: str, first: Outline, workspace: Workspace) -> Places:
+    """Flattens again, with paths. They count only if the result is like the `first`."""
     with suppress(VcblsError):
         for name, type_ in declared_types(request, workspace).items():
             if "dim" in type_ and type_["type"] in ("int", "bool", "float"):
@@ -90,7 +105,7 @@ def look_up(request: Request, addition: str, lines: int, workspace: Workspace) -
                 addition += f'\nconstraint trace("{_MARK} " ++ show([{ends}]) ++ " {name}\\n");'
     with suppress(VcblsError):
         flattened = workspace.flatten(request.adding("--keep-paths"), addition)
-        if flattened.flatzinc.count("\n") == lines:
+        if outline(flattened.flatzinc) == first:
             places = Places(flattened.flatzinc)
             for listed, name in re.findall(rf"{_MARK} \[(.*?)\] (.*)", flattened.warnings):
                 bounds = [int(bound) for bound in listed.split(",")]
