@@ -119,3 +119,7 @@ predicate vcbls_sliding_sum(int: low, int: up, int: size, array [int] of var int
   forall (i in 0..length(xs) - size) (
     let { var int: total = sum (j in 1..size) (xs[i + j]) } in low <= total /\ total <= up
   );
+
+% An absent task needs none of the machine.
+predicate vcbls_disjunctive_opt(array [int] of var opt int: start, array [int] of var int: duration) =
+  vcbls_cumulative([deopt(s) | s in start], duration, [bool2int(occurs(s)) | s in start], 1);

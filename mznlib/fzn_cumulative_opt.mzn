@@ -1,0 +1,14 @@
+include "vcbls.mzn";
+
+predicate fzn_cumulative_opt(
+  array [int] of var opt int: start,
+  array [int] of var int: duration,
+  array [int] of var int: resource,
+  var int: capacity
+) =
+  vcbls_cumulative(
+    [deopt(s) | s in start],
+    duration,
+    [bool2int(occurs(start[i])) * resource[i] | i in index_set(start)],
+    capacity
+  );
