@@ -7,10 +7,11 @@ from typing import NamedTuple
 from vcbls.model.model import Model
 from vcbls.presolve.simplified import collector_paused
 from vcbls.structures.routes import routing
+from vcbls.structures.schedules import scheduling
 from vcbls.structures.structure import Obstacle, Structure
 
 # Each takes the model and a list to which it adds obstacles, and gives its structure or None.
-_RECOGNISERS = (routing.recognise,)
+_RECOGNISERS = (routing.recognise, scheduling.recognise)
 
 
 class Recognised(NamedTuple):

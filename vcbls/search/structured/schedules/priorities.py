@@ -1,0 +1,129 @@
+"""Annealing on a priority list: the search for every schedule that is not a plain shop."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from vcbls.kernels.schedules import anneal
+from vcbls.kernels.schedules.moves import Mix
+from vcbls.kernels.schedules.tables import FAR, POINT
+from vcbls.model.model import Var
+from vcbls.search.structured.rest import padded
+from vcbls.search.structured.schedules.project import Layout
+from vcbls.search.structured.searcher import Found
+from vcbls.structures.schedules.network import in_order
+from vcbls.structures.schedules.problem import Schedule
+from vcbls.structures.schedules.scheduling import Scheduling
+from vcbls.xla.kernel import Kernel, put
+
+_HEAT = 0.7, 0.1  # at the start and at the end, in typical losses
+_RISE, _FALL = 1e-3, 3e-4
+_FIRST_WEIGHT, _LIGHTEST = 10, 0.1  # in the cost of a unit of time
+_CRITICAL = 0.9, 0.5  # on lines alone, and otherwise
+_MODE, _TRADE, _PUSH = 0.4, 0.3, 0.2
+_JUSTIFY = 1.0
+_RETRIES = 6
+_THRIFT, _HASTE = 1.0, 0.0
+_DISTANCE = 0.5
+
+
+class ListSearch:
+    state: anneal.State
+
+    def __init__(self, scheduling: Scheduling) -> None:
+        self.scheduling, self.layout = scheduling, Layout(scheduling)
+        problem, traits, project = scheduling.problem, self.layout.traits, self.layout.project
+        self.step_seconds = 1e-6 + problem.tasks * (3e-7 if traits.mirrored else 3e-8)
+        self.ample_steps = 10 * problem.tasks**3
+        weights = [
+            c.weight * max((abs(p.slope).max() for p in c.parts), default=0)
+            for c in problem.charges
+        ]
+        self._unit = float(np.mean(weights) if weights else 0) or 1.0
+        spans = problem.span[problem.first[:-1] + scheduling.first.mode]
+        self._length = max(float(spans.mean()), 1.0)
+        self._crowd = max(spans.sum() / max(np.ptp(scheduling.first.start) + self._length, 1), 1)
+        self._total_weight = float(sum(weights))
+        self._begin(scheduling.first, {}, 0)
+        arguments = project, self.state, self._settings(0, 0)
+        self.kernel = Kernel(anneal.run, *arguments, static={"traits": traits}, x64=True)
+        self.kernels: Sequence[Kernel] = [self.kernel]
+        self.project = put(project)
+
+    def fork(self) -> Self:
+        return copy.copy(self)
+
+    def restart(self, near: Mapping[Var, int], seed: int) -> None:
+        self._begin(self.scheduling.adopt(near, np.random.default_rng(seed)), near, seed)
+
+    def run(self, steps: int, cooled: float) -> int:
+        self.state = self.kernel(self.project, self.state, self._settings(steps, cooled))
+        return steps
+
+    def found(self) -> Found:
+        scheduling, state = self.scheduling, self.state
+
+        def values() -> list[int]:
+            remainder = scheduling.remainder
+            free = np.asarray(state.best.inputs)[: len(remainder.sources)] if remainder else None
+            return scheduling.values(self.schedule(state, self.layout.cells.best), free)
+
+        cost = int(np.asarray(state.best.cost)) + scheduling.problem.constant
+        return Found(float(np.asarray(state.best.excess).sum()), cost, values)
+
+    def schedule(self, state: anneal.State, point: int) -> Schedule:
+        """That of the point at an address."""
+        problem, room = self.scheduling.problem, self.layout.room
+        _, option, start = np.asarray(state.arena)[point : point + 3 * room].reshape(3, room)
+        return Schedule(start[: problem.tasks], option[: problem.tasks] - problem.first[:-1])
+
+    def _begin(self, schedule: Schedule, near: Mapping[Var, int], seed: int) -> None:
+        scheduling, layout, rest = self.scheduling, self.layout, self.layout.project.rest
+        problem, tasks = scheduling.problem, slice(scheduling.problem.tasks)
+        arena = np.zeros(layout.cells.size, np.int64)
+        point = arena[layout.cells.current :][: POINT * layout.room].reshape(POINT, -1)
+        order, option, start, cause, hold, _ = point
+        listed = [t for t in in_order(problem, schedule.start.tolist()) if layout.listed[t]]
+        order[: len(listed)] = listed
+        option[tasks], start[tasks] = problem.first[:-1] + schedule.mode, schedule.start
+        cause[:], hold[:], hold[-1] = -1, -FAR, FAR
+        if near:
+            hold[tasks] = np.where(scheduling.watched | ~layout.listed, schedule.start, -FAR)
+        inputs: Any = np.zeros(0, np.int32)
+        if rest is not None:
+            inputs = scheduling.remainder.inputs(np.random.default_rng(seed), near)
+            inputs = padded(inputs, len(rest.source), rest.bias.dtype)
+        excess = np.zeros(
+            1 + len(layout.project.limits) + (len(rest.rows) if rest else 0), np.float32
+        )
+        score = anneal.Score(np.int64(0), np.float32(0), excess, inputs)
+        weights = excess + np.float32(_FIRST_WEIGHT * self._unit)
+        scale = np.float32(self._unit * self._length / 4)
+        self.state = anneal.State(arena, score, score, weights, scale, np.int32(seed), np.True_)
+
+    def _settings(self, steps: int, cooled: float) -> anneal.Settings:
+        traits, tasks = self.layout.traits, self.scheduling.problem.tasks
+        mix = Mix(
+            critical=_CRITICAL[traits.mirrored],
+            mode=_MODE * traits.choices,
+            trade=_TRADE,
+            push=_PUSH * traits.pushing,
+            distance=max(_DISTANCE * tasks, 4),
+            stride=4 * self._length,
+        )
+        return anneal.Settings(
+            steps=np.int32(steps),
+            heat=np.float32(_HEAT[0] * (_HEAT[1] / _HEAT[0]) ** cooled),
+            rise=np.float32(_RISE),
+            fall=np.float32(_FALL),
+            lightest=np.float32(_LIGHTEST * self._unit),
+            justify=np.float32(_JUSTIFY),
+            retries=np.int32(_RETRIES),
+            thrift=np.float32(_THRIFT * self._unit / self._crowd),
+            haste=np.float32(_HASTE * self._unit / tasks),
+            mix=Mix(*map(np.float32, mix)),
+        )

@@ -1,0 +1,1 @@
+"""Schedules: tasks on machines and resources, whose starts follow from their order."""
