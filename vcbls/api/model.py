@@ -15,6 +15,7 @@ from vcbls.errors import VcblsError
 from vcbls.flatzinc import model as flat
 from vcbls.flatzinc.syntax import shorten
 from vcbls.minizinc.flattening import KEEP_SYMMETRY_BREAKING, FilePath, Request, Workspace, is_model
+from vcbls.minizinc.glossary import Glossary
 from vcbls.minizinc.loading import ALREADY_FLATTENED, Loaded, load_flatzinc, load_minizinc
 
 if TYPE_CHECKING:
@@ -24,7 +25,8 @@ if TYPE_CHECKING:
 class Model(Displayed):
     """A flattened model, from `load`."""
 
-    def __init__(self, loaded: Loaded, title: str) -> None:
+    def __init__(self, model: flat.Model | Loaded, title: str) -> None:
+        loaded = model if isinstance(model, Loaded) else Loaded(model, Glossary(model))
         self._flat, self._glossary, self._title = loaded.model, loaded.glossary, title
         self._names = Names(loaded.model, loaded.declared)
 
