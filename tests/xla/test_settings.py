@@ -7,13 +7,17 @@ import sys
 from pathlib import Path
 
 import jax
+import numpy as np
 import pytest
 from jaxlib import xla_client
 from jaxlib.mlir.dialects import mhlo
 
+from tests.engine.cases import random_cases
 from tests.xla.programs import scaling
 from tests.xla.test_kernel import accumulating
+from vcbls.engine.levels import lay_out
 from vcbls.errors import VcblsError
+from vcbls.kernels.wide import levels
 from vcbls.xla import compiler
 
 HOSTILE = {
@@ -81,11 +85,26 @@ except VcblsError as error:
     assert run(script, JAX_PLATFORMS="nothing").startswith("a GPU was asked for")
 
 
+def test_the_wide_plan_serves_a_caller_with_strict_promotion():
+    _, graph, inputs = next(random_cases(1, True))
+    var, value = np.zeros((1, 1), np.int32), inputs[None, :1].astype(np.int32)
+
+    def totals():
+        scored = levels.score(lay_out(graph), inputs.astype(np.int32), var, value)
+        return jax.tree.map(np.ndarray.tolist, jax.device_get(scored))
+
+    with jax.numpy_dtype_promotion("strict"), jax.numpy_rank_promotion("raise"):
+        strict = totals()
+    assert strict == totals()
+
+
 LOSSES = {
     "a class": lambda patch: patch.delattr(xla_client, "CompileOptions"),
     "an operation": lambda patch: patch.delattr(mhlo, "AddDependencyOp"),
     "an option": lambda patch: patch.setitem(compiler._OPTIONS, "xla_cpu_renamed", 1),
-    "the one kernel": lambda patch: patch.setattr(compiler, "_BACKEND_OPTIONS", {}),
+    "the one kernel": lambda patch: patch.setitem(
+        compiler._BACKEND_OPTIONS, "xla_cpu_small_while_loop_byte_threshold", "1024"
+    ),
 }
 
 

@@ -115,12 +115,13 @@ def _compile(
 
 @functools.cache
 def _require_one_kernel() -> None:
-    """XLA ignores a back end's option that it does not know, so a small loop tries it out."""
+    """XLA ignores a back end's option that it does not know, so a short loop tries it out."""
 
     def loop(words: jax.Array) -> jax.Array:
         return lax.while_loop(lambda x: x[0] < 9, lambda x: x + x[::-1], words)
 
-    probe = _compile(loop, [jax.ShapeDtypeStruct((4096,), np.int32)], False, False, ())
+    # As large as an arena, since a small loop needs no option. Nothing is allocated here.
+    probe = _compile(loop, [jax.ShapeDtypeStruct((1 << 23,), np.int32)], False, False, ())
     if dispatches_a_loop(probe.executable):
         raise missing("XLA's option to compile a whole loop as one kernel")
 
