@@ -1,9 +1,11 @@
 import io
 import json
+import shutil
 
 import pytest
 
 import vcbls
+from tests.structures.routes.statements import LOAD, SHORTEST, TOUR, data
 from vcbls.api import plots
 from vcbls.cli import main
 
@@ -77,3 +79,16 @@ def test_the_command_names_what_suits_local_search_badly(tmp_path, capsys, text,
     (tmp_path / "m.fzn").write_text(text + "solve satisfy;")
     assert main(["explain", str(tmp_path / "m.fzn")]) == 0
     assert remark in capsys.readouterr().out
+
+
+def test_explain_says_what_routes_carry_what_they_leave_and_why(tmp_path):
+    if not shutil.which("minizinc"):
+        pytest.skip("MiniZinc is not installed")
+    (path := tmp_path / "vans.mzn").write_text(f"""{data(8, 2)} {TOUR} {LOAD} {SHORTEST}
+        array [N] of var 1..100000: heat; constraint forall (i in S) (heat[i] = 1);
+        constraint forall (i in 1..n + m) (heat[next[i]] >= 2 * heat[i]);""")
+    text = " ".join(repr(vcbls.load(path).explain()).split())
+    assert "Routes successors next[1], ..., next[10] routes 2, for 8 customers" in text
+    assert "carried load[1], ..., load[12]" in text
+    assert "left to the graph int_lin_le(" in text
+    assert "heat[1] is searched, not carried" in text

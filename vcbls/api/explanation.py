@@ -18,6 +18,7 @@ from vcbls.minizinc.glossary import Glossary
 from vcbls.model.terms import is_binary
 from vcbls.presolve import Simplified, Unsatisfiable, simplify
 from vcbls.presolve.redundancy import Redundancy
+from vcbls.structures.recognition import recognise
 
 _ROLES: tuple[Role, ...] = ("one-way", "implicit", "soft", "implied")
 _NEIGHBOURHOODS = {  # what is kept, and the moves
@@ -27,6 +28,7 @@ _NEIGHBOURHOODS = {  # what is kept, and the moves
     Keeps.CIRCUIT: ("a circuit", "move or reverse a segment"),
     Keeps.SUBCIRCUIT: ("a subcircuit", "as for a circuit, insert, remove"),
 }
+_MOST_LEFT = 5  # constraints that are named
 _STRUCTURAL = ("circuit", "subcircuit", "inverse")
 # From here on a trait is worth a remark.
 _DEEP = 100  # levels
@@ -36,7 +38,7 @@ _WIDE_CONE = 0.25  # of the graph
 
 
 class Explanation(Displayed):
-    """It shows as tables, and describes the formulation that the search begins with."""
+    """It shows as tables: the structures, and the formulation that the walks begin with."""
 
     def __init__(self, model: Model, names: Names, glossary: Glossary) -> None:
         # SciPy is slow to import, and loading a model does not need it.
@@ -64,6 +66,7 @@ class Explanation(Displayed):
         objective = simplified.model.objective
         remarks = [(text,) for text in _remarks(objective, classification, lowered, cones, labels)]
         self._parts += [
+            *_structures(simplified, labels),
             _constraints(classification),
             _variables(names, whole, simplified, classification),
             _neighbourhoods(lowered, labels),
@@ -100,6 +103,23 @@ class _Labels(dict[Var, str]):
     def where(self, items: Sequence[Constraint | Var]) -> str:
         places = self.glossary.lines(items)
         return f" ({places})" if places else ""
+
+
+def _structures(simplified: Simplified, labels: _Labels) -> Iterator[Table]:
+    structures, obstacles = recognise(simplified.model)
+    for structure in structures:
+        remainder = structure.remainder
+        left = [labels.glossary.describe(root) for root in remainder.roots[:_MOST_LEFT]]
+        if len(remainder.roots) > len(left):
+            left.append(f"and {len(remainder.roots) - len(left):,} more")
+        if remainder.costs:
+            terms = labels.some(list(remainder.costs))
+            left.append(f"{len(remainder.costs):,} of the objective's terms: {terms}")
+        rows = [("left to the graph", text) for text in left or ["nothing"]]
+        yield Table(structure.kind, [*structure.describe(labels.__getitem__), *rows])
+    if obstacles:
+        reasons = [(sentence.format(labels[var]) + ".",) for sentence, var in obstacles]
+        yield Table("What stood in the way of a structure", reasons)
 
 
 def _simplification(simplified: Simplified, left_out: int) -> Table:

@@ -32,6 +32,7 @@ from vcbls.flatzinc.syntax import (
 
 # Long arrays are split piece by piece, since a thread that keeps a deadline waits for each C call.
 _PIECE = 1 << 16
+_SHORT_TABLE = 400  # characters
 
 _KEYWORDS = {"array", "bool", "constraint", "float", "int", "maximize", "minimize", "of"}
 _KEYWORDS |= {"infinity", "predicate", "satisfy", "set", "solve", "union", "var"}
@@ -176,7 +177,8 @@ class FastPath:
                 raise _Unusual
             return value
         convert = self._values[element].__getitem__
-        if 2 < len(text) < _PIECE and "{" not in text:
+        table = element == "int" and len(text) > _SHORT_TABLE
+        if 2 < len(text) < _PIECE and "{" not in text and not table:
             return tuple(map(convert, text[1:-1].split(",")))
         values: list[Any] = []
         for piece in _pieces(text):

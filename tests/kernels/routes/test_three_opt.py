@@ -11,7 +11,7 @@ ROOM = 32
 
 @pytest.mark.parametrize("symmetric", [True, False])
 @settings(max_examples=60, deadline=None, derandomize=True)
-@given(size=st.integers(8, ROOM), seed=st.integers(0, 1 << 30), heat=st.floats(0, 300))
+@given(size=st.integers(10, ROOM), seed=st.integers(0, 1 << 30), heat=st.floats(0, 300))
 def test_moves_keep_a_tour_and_its_cost(symmetric, size, seed, heat):
     rng = np.random.default_rng(seed)
     cost = rng.integers(0, 100, (ROOM, ROOM), np.int32)
@@ -30,13 +30,12 @@ def test_moves_keep_a_tour_and_its_cost(symmetric, size, seed, heat):
         return total
 
     first = np.int32(length(after))
-    state = three_opt.State(
-        three_opt.Tour(after, before, nodes), first, after, first, np.int32(seed)
-    )
+    point = three_opt.Point(three_opt.Tour(after, before, nodes), first)
+    state = three_opt.State(point, after, first, (nodes < size).astype(np.int32), np.int32(seed))
     arguments = cities, state, np.int32(300), np.float32(heat)
     state = Kernel(three_opt.run, *arguments, static={"symmetric": symmetric})(*arguments)
-    after, before, rank = (np.asarray(array)[:size] for array in state.tour)
-    assert length(after) == np.asarray(state.cost)
+    after, before, rank = (np.asarray(array)[:size] for array in state.now.tour)
+    assert length(after) == np.asarray(state.now.cost)
     assert length(np.asarray(state.best)) == np.asarray(state.best_cost) <= first
     assert (before[after] == nodes[:size]).all()
     assert (rank[after] == (rank + 1) % size).all()

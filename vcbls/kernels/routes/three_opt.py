@@ -1,5 +1,8 @@
-"""Annealing of one plain tour. A step scores every sequential 3-opt move from one node, over
-near neighbours (Lin and Kernighan, 1973), and makes the best with a little noise.
+"""Iterated local search of one plain tour. A step scores every sequential 3-opt move from one
+city, over near neighbours (Lin and Kernighan, 1973).
+
+A *kick* makes a few random moves close together. Then each city whose edges have changed is tried
+in turn, until none gains, and annealing decides whether to keep the result.
 
 A move takes out the edges t1-t2, t3-t4 and t5-t6, and puts in t2-t3, t4-t5 and t6-t1.
 """
@@ -12,16 +15,30 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from vcbls.kernels.arrays import BARRED, Data, at, below, count, least, noise, real, take, uniform
+from vcbls.kernels.arrays import (
+    BARRED,
+    Data,
+    at,
+    below,
+    choose,
+    count,
+    least,
+    noise,
+    put,
+    real,
+    take,
+    uniform,
+)
 from vcbls.xla.pin import pin
 
-NEIGHBOURS = 6
+NEIGHBOURS = 8
+_KICKS = 3  # the most random moves in one kick
 
 
 class Cities(NamedTuple):
     size: Data  # [] the others are padding
     cost: Data  # [cities, cities]
-    near: Data  # [cities, NEIGHBOURS] those from which it is cheapest to come
+    near: Data  # [cities, NEIGHBOURS] those from which a good tour may come
     near_cost: Data  # [cities, NEIGHBOURS]
 
 
@@ -31,11 +48,16 @@ class Tour(NamedTuple):
     rank: Data  # [cities] counted from any city; that of padding means nothing
 
 
-class State(NamedTuple):
+class Point(NamedTuple):
     tour: Tour
     cost: Data  # []
+
+
+class State(NamedTuple):
+    now: Point
     best: Data  # [cities] `after`
     best_cost: Data  # []
+    untried: Data  # [cities] in how many directions each is still to be tried
     dice: Data  # []
 
 
@@ -53,24 +75,68 @@ class Moves(NamedTuple):
 def run(
     cities: Cities, state: State, steps: Array, temperature: Array, *, symmetric: bool
 ) -> State:
-    def turn(_: Array, state: State) -> State:
-        return step(cities, state, temperature, symmetric)
+    """Makes at least so many steps, in whole kicks."""
+    last = state.dice + steps
+    return lax.while_loop(
+        lambda state: last - state.dice > 0,
+        lambda state: iterate(cities, state, temperature, symmetric),
+        state,
+    )
 
-    return lax.fori_loop(np.int32(0), steps, turn, state)  # type: ignore[no-any-return]
+
+def iterate(cities: Cities, state: State, temperature: Array, symmetric: bool) -> State:
+    def turn(carry: tuple) -> tuple:
+        point, untried, city, kicks, dice = carry
+        kicking, left = kicks > 0, at(untried, city)
+        forward = jnp.where(kicking, noise(dice, 1) & 1 == 0, left == 1) | (not symmetric)
+        untried = put(untried, city, jnp.maximum(left - 1, 0))
+        point, untried, moved = step(
+            cities, point, untried, city, forward, kicking, dice, symmetric
+        )
+        nearby = at(cities.near, moved, below(dice, 2, NEIGHBOURS))
+        return (
+            point,
+            untried,
+            jnp.where(kicks > 1, nearby, least(-real(untried))),
+            kicks - 1,
+            dice + 1,
+        )
+
+    def going(carry: tuple) -> Array:
+        return (carry[3] > 0) | (at(carry[1], carry[2]) > 0)  # type: ignore[no-any-return]
+
+    kicks = 2 + below(state.dice, 1, _KICKS - 1)
+    start = (state.now, state.untried, below(state.dice, 0, cities.size), kicks, state.dice + 1)
+    now, untried, _, _, dice = lax.while_loop(going, turn, start)
+    accepted = real(now.cost - state.now.cost) <= -temperature * jnp.log(uniform(state.dice, 2))
+    best = choose(
+        now.cost < state.best_cost, (now.tour.after, now.cost), (state.best, state.best_cost)
+    )
+    return State(choose(accepted, now, state.now), *best, untried, dice)
 
 
-def step(cities: Cities, state: State, temperature: Array, symmetric: bool) -> State:
-    tour, dice = state.tour, state.dice
-    t2 = below(dice, 0, cities.size)
-    forward = (noise(dice, 1) & 1 == 0) | (not symmetric)
+def step(
+    cities: Cities,
+    point: Point,
+    untried: Array,
+    t2: Array,
+    forward: Array,
+    random: Array,
+    dice: Array,
+    symmetric: bool,
+) -> tuple[Point, Array, Array]:
+    """Makes the best move from t2 if it gains, or a random one. Also gives that move's t5."""
+    tour = point.tour
     t1 = jnp.where(forward, at(tour.before, t2), at(tour.after, t2))
     moves = score(cities, tour, t1, t2, forward, symmetric)
-    jitter = uniform(dice, 3 + count(moves.change.size)).reshape(moves.change.shape)
-    lane = least(pin(jnp.where(moves.valid, real(moves.change) + 2 * temperature * jitter, BARRED)))
+    shuffled = uniform(dice, 3 + count(moves.change.size)).reshape(moves.change.shape)
+    lane = least(
+        pin(jnp.where(moves.valid, jnp.where(random, shuffled, real(moves.change)), BARRED))
+    )
     t3, t4, t5, t6, change, valid = (at(column.ravel(), lane) for column in moves)
-    accepted = valid & (real(change) < -temperature * jnp.log(uniform(dice, 2)))
+    accepted = valid & (random | (change < 0))
     kind = lane // NEIGHBOURS**2
-    # The move as up to three reversals. Where t5 is t1, the first of them is all of it.
+    # The move as up to three reversals.
     flips = jnp.where(
         kind < 2,
         jnp.stack([t1, t2, t3, t4, t1, t4, t5, t6, t1, t1, t1, t1]),
@@ -81,14 +147,14 @@ def step(cities: Cities, state: State, temperature: Array, symmetric: bool) -> S
         ),
     ).reshape(3, 4)
     needed = jnp.where(accepted, jnp.where(kind == 3, 3, jnp.where(kind == 1, 1, 2)), 0)
-    cost = state.cost + jnp.where(accepted, change, 0)
 
     def flip(k: Array, carry: tuple[Tour, Array]) -> tuple[Tour, Array]:
-        tour = _flip(cities.size, carry[0], *at(flips, k))
-        return tour, jnp.where(cost < state.best_cost, tour.after, carry[1])
+        ends, nodes = at(flips, k), count(len(untried))
+        touched = (nodes == ends[0]) | (nodes == ends[1]) | (nodes == ends[2]) | (nodes == ends[3])
+        return _flip(cities.size, carry[0], *ends), jnp.where(touched, 1 + symmetric, carry[1])
 
-    tour, best = lax.fori_loop(np.int32(0), needed.astype(np.int32), flip, (tour, state.best))
-    return State(tour, cost, best, jnp.minimum(cost, state.best_cost), dice + 1)
+    tour, untried = lax.fori_loop(np.int32(0), needed.astype(np.int32), flip, (tour, untried))
+    return Point(tour, point.cost + jnp.where(accepted, change, 0)), untried, t5
 
 
 def score(

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from vcbls.graph.graph import Ints
 from vcbls.kernels.routes import step, three_opt
 from vcbls.kernels.routes.ruin import Ruin
 from vcbls.model.model import Var
@@ -22,13 +23,13 @@ _RUIN = Ruin(customers=10, string=10, split=0.3, relink=0.1, whole=0.01)
 _RISE, _FALL = 1e-3, 3e-4
 _FIRST_WEIGHT, _LIGHTEST = 100, 0.1  # in arcs
 _TIE = 30  # the least weight of a tie: pairs that have parted seldom come together again
-_TOUR_HEAT = 0.45, 0.08  # in arcs to near neighbours
+_TOUR_HEAT = 2, 0.1  # in arcs to near neighbours
 
 
 def searcher_for(routing: Routing) -> Searcher:
     problem = routing.problem
     plain = problem.routes == 1 and not (problem.quantities or problem.ties or routing.remainder)
-    roomy = problem.customers > 2 * three_opt.NEIGHBOURS and not problem.optional.any()
+    roomy = problem.customers > three_opt.NEIGHBOURS and not problem.optional.any()
     return TourSearch(routing) if plain and roomy else RouteSearch(routing)
 
 
@@ -98,7 +99,7 @@ class RouteSearch:
 class TourSearch:
     """The depot is the last city. A forbidden arc costs more than any tour without one."""
 
-    step_seconds = 2e-6
+    step_seconds = 3e-6
     state: three_opt.State
 
     def __init__(self, routing: Routing) -> None:
@@ -117,9 +118,10 @@ class TourSearch:
         spare = 8 if allowed.sum() == size * (size - 1) else size
         dtype = self.dtype = np.int32 if self.forbidden * spare < 1 << 31 else np.int64
         np.fill_diagonal(cost, self.forbidden + 1)
-        near = np.argsort(cost.T, 1, kind="stable")[:, : three_opt.NEIGHBOURS]
+        nearness = _alpha(cost) + cost / (self.forbidden + 1) if self.symmetric else cost.T
+        near = np.argsort(nearness, 1)[:, : three_opt.NEIGHBOURS]
         near_cost = np.take_along_axis(cost.T, near, 1)
-        self.unit = float(near_cost[near_cost < self.forbidden].mean()) or 1.0
+        self.unit = float(np.median(near_cost[near_cost < self.forbidden])) or 1.0
         self.ample_steps = 100 * size**2
         room = self.room = size_class(size)
         cities = three_opt.Cities(
@@ -150,7 +152,9 @@ class TourSearch:
 
     def run(self, steps: int, cooled: float) -> int:
         heat = _TOUR_HEAT[0] * (_TOUR_HEAT[1] / _TOUR_HEAT[0]) ** cooled
-        self.state = self.kernel(self.cities, self.state, steps, heat * self.unit)
+        self.state = self.kernel(
+            self.cities, self.state, np.int32(steps), np.float32(heat * self.unit)
+        )
         return steps * three_opt.NEIGHBOURS**2 * (3 if self.symmetric else 1) // 2
 
     def found(self) -> Found:
@@ -174,4 +178,26 @@ class TourSearch:
         )
         cost = self.dtype(self.cost[order, after[order]].sum())
         tour = three_opt.Tour(after, before, rank)
-        self.state = three_opt.State(tour, cost, after, cost, np.int32(seed))
+        untried = padded(np.full(self.size, 1 + self.symmetric), self.room, np.int32)
+        point = three_opt.Point(tour, cost)
+        self.state = three_opt.State(point, after, cost, untried, np.int32(seed))
+
+
+def _alpha(cost: Ints) -> Ints:
+    """[cities, cities] what it adds to a least spanning tree to force an edge into it.
+
+    Unlike the nearest neighbours, those by this measure join up clusters (Helsgaun, 2000).
+    """
+    widest = np.zeros_like(cost)  # the longest edge on the tree's path between two cities
+    outside, tree = np.arange(len(cost)) > 0, [0]
+    reach, parent = cost[0].copy(), np.zeros(len(cost), np.int64)
+    for _ in range(len(cost) - 1):
+        city = int(np.where(outside, reach, reach.max() + 1).argmin())
+        widest[city, tree] = widest[tree, city] = np.maximum(
+            widest[parent[city], tree], reach[city]
+        )
+        outside[city] = False
+        tree.append(city)
+        parent[cost[city] < reach] = city
+        reach = np.minimum(reach, cost[city])
+    return cost - widest

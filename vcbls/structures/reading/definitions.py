@@ -80,8 +80,9 @@ class Definitions:
         return not isinstance(term, Var) or term in self.given or term in self.of
 
     def new_variable(self, domain: Domain, like: Var | None = None) -> Var:
-        name = like.name if like else ""
-        self.variables.append(Var(len(self.variables), name, "int", domain, introduced=True))
+        """Messages call it by the name of the variable that it is `like`."""
+        name, label = (like.name, like.label) if like else ("", "a derived value")
+        self.variables.append(Var(len(self.variables), name, "int", domain, True, label))
         return self.variables[-1]
 
     def add(self, constraint: Constraint) -> Constraint:
