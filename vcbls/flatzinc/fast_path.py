@@ -219,8 +219,13 @@ def _integer(text: str) -> int:
 
 def _set(text: str) -> Domain:
     if text.startswith("{") and text.endswith("}"):
-        parts = (part for piece in _pieces(text) for part in piece.split(","))
-        return Domain.of([_integer(part.strip(" ")) for part in parts])
+        values: list[int] = []
+        for piece in _pieces(text):
+            parts = piece.split(",")
+            values += (
+                map(int, parts) if _are_integers(piece) else (_integer(p.strip(" ")) for p in parts)
+            )
+        return Domain.of(values)
     lo, _, hi = text.partition("..")
     return span(*(float(x) if x in _INFINITIES else _integer(x) for x in (lo, hi)))
 

@@ -26,7 +26,13 @@ class Domain:
 
     @staticmethod
     def of(values: Iterable[int]) -> Domain:
-        return Domain.merge((value, value) for value in values)
+        members = set(values)
+        ordered = sorted(members)
+        if ordered and ordered[-1] - ordered[0] < len(ordered):
+            return Domain(((ordered[0], ordered[-1]),))
+        starts = [value for value in ordered if value - 1 not in members]
+        ends = [value for value in ordered if value + 1 not in members]
+        return Domain(tuple(zip(starts, ends, strict=True)))
 
     @staticmethod
     def merge(intervals: Iterable[tuple[int, int]]) -> Domain:
