@@ -108,3 +108,9 @@ def test_lines_are_not_taken_from_a_model_that_has_changed(write):
     model = vcbls.load(write(source.format("!=")))
     write("\n" + source.format("<"))
     assert "No bounds on x, y, so" in str(model.explain())
+
+
+def test_looking_up_lines_leaves_nothing_beside_the_model(write):
+    model = write("var int: x; var int: y; constraint x != y;")
+    assert "m.mzn:1" in str(vcbls.load(model).explain())
+    assert list(model.parent.iterdir()) == [model]

@@ -92,6 +92,8 @@ class Workspace:
         folder, began = self._new_folder(), time.monotonic()
         fzn, ozn = folder / "model.fzn", folder / "model.ozn"
         arguments = ["--compile", "--fzn", str(fzn), "--ozn", str(ozn)]
+        if "--keep-paths" in request.arguments:  # it also writes a table, by default by the model
+            arguments += ["--output-paths-to-file", str(folder / "model.paths")]
         if addition:
             arguments.append(str(self._write(ADDITION, addition)))
         messages = self._run(request, arguments, subprocess.STDOUT)
