@@ -110,6 +110,24 @@ FLEXIBLE = {
     + _all(
         "forall (k in M) (disjunctive([if mc[t] = k then s[t] else <> endif | t in T], p[.., k]))"
     ),
+    "machine, table": "array [T] of var M: mc;\n"
+    + _LENGTHS
+    + _all(
+        """forall (t in T) (table([mc[t], len[t]], array2d(1..count(k in M)(p[t, k] > 0), 1..2,
+        [[k, p[t, k]][i] | k in M where p[t, k] > 0, i in 1..2])))""",
+        "forall (k in M) (cumulative(s, len, [mc[t] = k | t in T], 1))",
+    ),
+    "booleans, products": _BOOLEANS
+    + _SUMMED
+    + _all("forall (k in M) (disjunctive(s, [p[t, k] * x[t, k] | t in T]))"),
+    "booleans, big constant": _BOOLEANS
+    + _SUMMED
+    + _all(
+        r"""forall (k in M, a, b in T where a < b /\ p[a, k] * p[b, k] > 0) (
+        let { var 0..1: y } in
+        s[a] + p[a, k] <= s[b] + 2 * H * (3 - y - x[a, k] - x[b, k]) /\
+        s[b] + p[b, k] <= s[a] + 2 * H * (2 + y - x[a, k] - x[b, k]))"""
+    ),
     "booleans": _BOOLEANS
     + _SUMMED
     + _all("forall (k in M) (cumulative(s, p[.., k], x[.., k], 1))"),
@@ -138,6 +156,27 @@ FLEXIBLE = {
 }
 OTHERS = {
     "alternative, from 1": _optional(1, "disjunctive(o[.., k], p[.., k])"),
+    "alike machines": _FIXED
+    + "array [T] of var M: mc;\n"
+    + _pairs(f"mc[a] != mc[b] \\/ {_APART}", "true"),
+    "a line for each job": _FIXED
+    + "array [J] of var 1..2: line;\n"
+    + _pairs(f"line[job[a]] = line[job[b]] -> ({_APART})"),
+    "set-ups by switches": _FIXED
+    + "array [T, T] of var bool: y;\n"
+    + _pairs("y[a, b] != y[b, a]")
+    + _all(
+        r"""forall (a, b in T) (if a != b /\ on[a] = on[b]
+        then y[a, b] -> s[a] + d[a] + setup[job[a], job[b]] <= s[b] else not y[a, b] endif)"""
+    ),
+    "set-ups and machines": JOB_SHOP["disjunctive"] + _pairs(_SET_UP),
+    "set-ups, optional": _optional(0, "disjunctive(o[.., k], p[.., k])")
+    + _all(
+        r"""forall (k in M, a, b in T where a < b /\ p[a, k] * p[b, k] > 0) (
+        occurs(o[a, k]) /\ occurs(o[b, k]) ->
+        deopt(o[a, k]) + p[a, k] + setup[job[a], job[b]] <= deopt(o[b, k]) \/
+        deopt(o[b, k]) + p[b, k] + setup[job[b], job[a]] <= deopt(o[a, k]))"""
+    ),
     "set-ups": _FIXED + _pairs(_SET_UP),
     "set-ups, machine": _MACHINE + _pairs(f"mc[a] = mc[b] -> ({_SET_UP})", _SHARED),
     "project": _FIXED + _all("forall (r in 1..3) (cumulative(s, d, need[.., r], cap))"),
@@ -196,6 +235,13 @@ OBJECTIVES = {
     "lateness": f"var int: cost = max (j in J) ({_END} - due[j]);",
     "both": f"var int: cost = 5 * max (j in J) ({_END}) + sum (j in J) (max(0, {_END} - due[j]));",
     "earliness": f"var int: cost = sum (j in J) (w[j] * abs({_END} - 3 * due[j] div 2));",
+    "makespan over loads": "var 0..H: cost;\n"
+    + _all(
+        f"forall (j in J) ({_END} <= cost)",
+        "forall (k in M) (sum (t in T) (p[t, k] * (mc[t] = k)) <= cost)",
+    ),
+    "makespan by machines": "var 0..H: cost;\n"
+    + _all("forall (t in T, k in M) (mc[t] = k -> s[t] + p[t, k] <= cost)"),
     "squares": f"var int: cost = sum (j in J) (pow(max(0, {_END} - due[j]), 2));",
 }
 
@@ -216,6 +262,34 @@ def with_sink(size=(5, 3)):
             cumulative(array1d(s), [0] ++ d ++ [0], [0] ++ [on[t] = k | t in T] ++ [0], 1))""",
         )
         + "solve minimize s[n + 1];\n"
+    )
+
+
+def without_starts(size=(5, 3)):
+    """A flexible shop in which only the options have starts."""
+    return data(*size).replace("array [T] of var 0..H: s;", "array [T, M] of var opt 0..H: o;") + (
+        "var 0..H: cost;\n"
+        + _all(
+            "forall (t in T, k in M where p[t, k] = 0) (absent(o[t, k]))",
+            "forall (t in T) (sum (k in M) (occurs(o[t, k])) = 1)",
+            """forall (t in INNER, k, l in M where p[t, k] * p[t + 1, l] > 0) (
+            o[t, k] ~+ p[t, k] <= o[t + 1, l])""",
+            "forall (k in M) (disjunctive(o[.., k], p[.., k]))",
+            "forall (t in T, k in M where p[t, k] > 0) (o[t, k] ~+ p[t, k] <= cost)",
+        )
+        + "solve minimize cost;\n"
+    )
+
+
+def with_refusals(size=(5, 3)):
+    """Tasks that cannot all be on time, and may be left out."""
+    return data(*size).replace("array [T] of var 0..H: s;", "array [T] of var opt 0..H: s;") + (
+        _all(
+            "forall (t in T) (s[t] >= release[job[t]] /\\ s[t] ~+ d[t] <= due[job[t]])",
+            "cumulative(s, d, need[.., 1], cap div 2 + 3)",
+            "disjunctive([s[t] | t in T where on[t] = 1], [d[t] | t in T where on[t] = 1])",
+        )
+        + "solve maximize sum (t in T) (w[job[t]] * occurs(s[t]));\n"
     )
 
 

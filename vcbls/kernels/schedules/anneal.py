@@ -12,12 +12,14 @@ from vcbls.kernels import remainder
 from vcbls.kernels.arena.machine import Machine
 from vcbls.kernels.arrays import Data, at, choose, count, noise, real, take, total, uniform
 from vcbls.kernels.schedules.moves import Mix, Push, change
-from vcbls.kernels.schedules.serial import LATE, Board, decode, mend_lags, sort
+from vcbls.kernels.schedules.serial import Board, decode, sort
 from vcbls.kernels.schedules.tables import FAR, POINT, Carry, Cells, Project, Traits
 from vcbls.xla.pin import pin
 
 _SCALE_RATE = 0.002  # of the estimate of a typical loss
 _SCALE_QUANTILE = 0.3
+_RESCORED = 0.02  # of the steps
+_LATE = 1 << 20  # the blame for a missed deadline or lag
 _FREE_SHARE = 0.3  # of the steps, where the rest has free inputs, change one of those
 
 
@@ -28,7 +30,8 @@ class Settings(NamedTuple):
     fall: Data  # [] float: and takes from every weight, while there is no excess
     lightest: Data  # [] float
     justify: Data  # [] float: the share of the steps that justify their schedule
-    retries: Data  # [] further passes, to meet maximal lags
+    attempts: Data  # [] that a task has, to meet its maximal lags
+    sorts: Data  # [] bool: whether the list is kept in the order of the starts
     thrift: Data  # [] float: what a unit of any task's length adds to the guide
     haste: Data  # [] float: and a unit of any task's start
     mix: Mix
@@ -62,9 +65,11 @@ def step(project: Project, state: State, settings: Settings, traits: Traits) -> 
     b, old, fresh = Board(m, c, project, traits), state.score, state.fresh
     dice, words = noise(state.dice, 0), POINT * b.room
     m[c.order] = m.load(c.current, words)
-    inputs, still = old.inputs, fresh
+    # Where lags are missed, the sorted list may miss them by more, and no move would seem to gain.
+    anew = fresh | ((old.excess[0] > 0) & (uniform(dice, 7) < _RESCORED) & traits.cyclic)
+    inputs, still = old.inputs, anew
     if project.rest is not None:
-        varies = ~fresh & (project.rest.free_count > 0) & (uniform(dice, 1) < _FREE_SHARE)
+        varies = ~anew & (project.rest.free_count > 0) & (uniform(dice, 1) < _FREE_SHARE)
         inputs = jnp.where(varies, remainder.vary(project.rest, inputs, noise(dice, 2)), inputs)
         still |= varies & (uniform(dice, 3) < 0.7)
     push = m.loop(
@@ -72,19 +77,20 @@ def step(project: Project, state: State, settings: Settings, traits: Traits) -> 
         lambda _: (jnp.asarray(False), change(b, settings.mix, noise(dice, 4))),
         (~still, Push(m.word(b.room - 1), m.word(0))),
     )[1]
-    lagging = _derive(b, push, settings, fresh | (uniform(dice, 5) < settings.justify))
+    kept = jnp.where(fresh, 0, _unchanged(b)) if traits.resumes else m.word(0)
+    lagging = _derive(b, push, kept, uniform(dice, 5) < settings.justify, settings.attempts)
     new = _measure(b, lagging, inputs, settings, dice)
     tolerance = -settings.heat * state.scale * jnp.log(uniform(dice, 6))
     if project.rest is not None:
-        new = _judged(b, new, old, state.weights, jnp.where(fresh, jnp.inf, tolerance))
+        new = _judged(b, new, old, state.weights, jnp.where(anew, jnp.inf, tolerance))
     loss = pin(_loss(new, old, state.weights))
-    accepted = pin(fresh | (loss < tolerance))
+    accepted = pin(anew | (loss < tolerance))
     excess, least_excess = total(new.excess), total(state.best.excess)
     better = jnp.where(excess == least_excess, new.cost < state.best.cost, excess < least_excess)
     better = pin(fresh | better)
 
     def keep() -> None:
-        m[c.key] = b.row(c.start)
+        m[c.key] = jnp.where(settings.sorts, b.row(c.start), 0)
         sort(b)
         m[c.current] = m.load(c.order, words)
 
@@ -95,15 +101,24 @@ def step(project: Project, state: State, settings: Settings, traits: Traits) -> 
     factor = jnp.where(violated.any(), jnp.where(violated, 1 + settings.rise, 1), 1 - settings.fall)
     weights = jnp.clip(state.weights * factor, settings.lightest, settings.lightest * 1e7)
     # The scale settles where that share of the losses is smaller.
-    worse = jnp.where(total(old.excess) > 0, loss, real(new.cost - old.cost))
+    worse = real(new.cost - old.cost)
     nudge = jnp.where(worse > state.scale, _SCALE_QUANTILE, _SCALE_QUANTILE - 1) * _SCALE_RATE
-    counts = (worse > 0) & ((excess == 0) | (least_excess > 0))
+    counts = (worse > 0) & (excess <= total(old.excess))
     scale = state.scale * (1 + jnp.where(counts, real(nudge), 0))
     best = choose(better, new, state.best)
     return State(m.arena, score, best, weights, scale, state.dice + 1, jnp.zeros((), bool))
 
 
-def _derive(b: Board, push: Push, settings: Settings, justify: Array) -> Array:
+def _unchanged(b: Board) -> Array:
+    """How many tasks at the head of the list are as in the current point."""
+    order, option = b.row(b.c.order), b.row(b.c.option)
+    differs = order != b.row(b.c.current)
+    if b.traits.choices:
+        differs |= pin(take(pin(option != b.row(b.c.current + b.room)), order))
+    return jnp.minimum(pin(jnp.where(differs, count(b.room), b.room).min()), b.project.listed)
+
+
+def _derive(b: Board, push: Push, kept: Array, justify: Array, attempts: Array) -> Array:
     """Passes over the list, of which the last runs forwards. Gives how far lags are exceeded.
 
     To justify is to pass backwards and then forwards, each time in the order of the last schedule
@@ -139,34 +154,25 @@ def _derive(b: Board, push: Push, settings: Settings, justify: Array) -> Array:
         m.when(~first, lambda: sort(b))
 
     def one_pass(carry: Carry) -> Carry:
-        left, retries, first, _ = carry
+        left, first, _ = carry
         side = pin((left - 1) & 1) if traits.mirrored else m.word(0)
-        anew = retries == settings.retries
         if traits.mirrored:
-            m.when(anew & (~first | (side == 1)), lambda: turn_round(side, first))
-        m.when(anew, lambda: set_floors(side, first))
-        decode(b, side)
+            m.when(~first | (side == 1), lambda: turn_round(side, first))
+        set_floors(side, first)
+        lagging = decode(b, side, jnp.where(first, kept, 0), attempts)
         if traits.mirrored:
             start = b.row(c.start) * jnp.where(_unlisted(b), 1, 1 - 2 * side)
             m[c.start] = start
             if traits.pushing:
                 drawn = (side == 1) & (tasks < project.count) & ~_unlisted(b)
                 m[c.hold] = jnp.minimum(b.row(c.hold), jnp.where(drawn, start, FAR))
-        lagging = m.word(0)
-        if traits.cyclic:
-            m[c.blame] = jnp.zeros(b.room, np.int64)
-            lagging = m.loop(
-                lambda k: k[0], lambda _: (jnp.asarray(False), mend_lags(b)), (side == 0, lagging)
-            )[1]
-        again = (lagging > 0) & (retries > 0)
-        left = jnp.where(again, left, jnp.where(lagging > 0, 0, left - 1))
-        return left, jnp.where(again, retries - 1, settings.retries), jnp.asarray(False), lagging
+        return jnp.where((lagging > 0) & (side == 0), 0, left - 1), jnp.asarray(False), lagging
 
     passes = m.word(jnp.where(justify, 3, 1) if traits.mirrored else 1)
     if traits.pushing:
         passes = jnp.where(push.side == 1, 2, passes)
-    first = passes, settings.retries, jnp.asarray(True), m.word(0)
-    return m.loop(lambda carry: carry[0] > 0, one_pass, first)[3]
+    first = passes, jnp.asarray(True), m.word(0)
+    return m.loop(lambda carry: carry[0] > 0, one_pass, first)[2]  # type: ignore[no-any-return]
 
 
 def _unlisted(b: Board) -> Array:
@@ -188,8 +194,8 @@ def _measure(b: Board, lagging: Array, inputs: Array, settings: Settings, dice: 
         guide += settings.thrift * real(
             total(jnp.where(real_tasks, b.own(project.options.span), 0))
         )
-    blame = jnp.where(late > 0, LATE, project.tasks.watched)
-    m[c.blame] = blame + b.row(c.blame) if traits.cyclic else blame
+    missed = late + b.row(c.blame) if traits.cyclic else late
+    m[c.blame] = jnp.where(missed > 0, _LATE, project.tasks.watched)
     if traits.boxes:
         m[c.blame + b.room - 1] = b.row(c.box_high).max()  # the width in use
 

@@ -20,6 +20,7 @@ class Mix(NamedTuple):
     critical: Data  # take their task from a chain of waits
     mode: Data  # change a mode
     trade: Data  # of those, change a second
+    whole: Data  # move all the tasks that maximal lags bind together
     push: Data  # only change a start
     distance: Data  # not a share: the farthest that a task moves at random in the list
     stride: Data  # nor this: the farthest that it is pushed
@@ -70,6 +71,11 @@ def change(b: Board, mix: Mix, dice: Array) -> Push:
     origin = pin(jnp.where(overtakes & delays, other_rank, own_rank))
     target = pin(jnp.where(overtakes, jnp.where(delays, own_rank, other_rank), anywhere))
     mover, passed = m[c.order + origin], m[c.order + target]
+    if traits.cyclic:
+        side, whole = m.word(target > origin), (uniform(dice, 10) < mix.whole) & (target != origin)
+        mover = jnp.where(whole, at(project.tasks.ends, mover + side * b.room), mover)
+        passed = jnp.where(whole, at(project.tasks.ends, passed + (1 - side) * b.room), passed)
+        origin, target = rank_of(pin(mover)), rank_of(pin(passed))
     push = Push(mover, m.word(target > origin))
     if traits.choices:
         m.when(remodes, lambda: _change_modes(b, task, mix, noise(dice, 8)))

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from vcbls.kernels.arena.machine import Machine
-from vcbls.kernels.arrays import at, count, take
+from vcbls.kernels.arrays import at, choose, count, take
 from vcbls.kernels.schedules.tables import FAR, SEGMENT, Carry, Cells, Project, Traits
 from vcbls.xla.pin import pin
 
@@ -49,10 +49,13 @@ class Wait(NamedTuple):
         )
 
 
-def decode(b: Board, side: Array) -> None:
-    """Derives the starts from the list and the floors, all in the time of that side."""
+def decode(b: Board, side: Array, kept: Array, attempts: Array) -> Array:
+    """Derives the starts from the list and the floors, all in the time of that side.
+
+    The first `kept` tasks stay where they are. Gives how far maximal lags are exceeded, once a
+    task has used up its attempts to meet them.
+    """
     m, c, project, traits = b
-    m[c.start] = b.row(c.floor)
     if traits.lines:
         m[c.free] = jnp.full(2 * len(project.longest_setup), -FAR)
     if traits.pools:
@@ -61,14 +64,32 @@ def decode(b: Board, side: Array) -> None:
     if traits.boxes:
         m[c.box_end] = jnp.full(3 * b.room, -FAR)
 
-    def place(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        rank, top = carry
+    if traits.cyclic:
+        m[c.start] = b.row(c.floor)
+        m[c.key] = jnp.full(b.room, FAR)
+        m[c.mark] = jnp.full(b.room, -1)
+        m[c.attempts] = jnp.full(b.room, attempts, np.int64)
+        m[c.blame] = jnp.zeros(b.room, np.int64)
+
+    def occupy(task: Array, option: Array, start: Array, top: Array) -> Array:
+        if traits.lines:
+            top = _each_line(b, option, _join_line, top, task, start)
+        if traits.pools:
+            top = _each_use(b, project.options.pools, option, _hold, top, task, start)
+        return top
+
+    def replay(carry: Carry) -> Carry:
+        task = m[c.order + carry[0]]
+        return carry[0] + 1, occupy(task, m[c.option + task], m[c.start + task], carry[1])
+
+    def place(carry: Carry) -> Carry:
+        rank, top, retries = carry
         task = m[c.order + rank]
         own = m[c.option + task]
         option = own + side * len(project.options.span)
         wait = _after_arcs(b, side, task, own)
         if traits.lines:
-            wait = _each_use(b, project.options.lines, option, _behind_line, wait)
+            wait = _each_line(b, option, _behind_line, wait)
         if traits.boxes:
             wait = _on_sheet(b, task, own, option, wait)
         if traits.pools:
@@ -81,14 +102,64 @@ def decode(b: Board, side: Array) -> None:
         if traits.boxes:
             end = start - at(project.options.lead, option) + at(project.options.length, own)
             m[c.box_end + task] = end
-        if traits.lines:
-            top = _each_use(b, project.options.lines, option, _join_line, top, task, start)
-        if traits.pools:
-            top = _each_use(b, project.options.pools, option, _hold, top, task, start)
-        return rank + 1, top
+        top = occupy(task, option, start, top)
+        if not traits.cyclic:
+            return rank + 1, top, retries
+        m[c.key + task] = rank
+        short, since = _pull(b, side, task, own, start)
+        again = pin((short > 0) & (rank - since < retries) & (m[c.attempts + task] > 0))
+        m[c.attempts + task] = m[c.attempts + task] - again
+        m.each(rank, jnp.where(again, since - 1, rank), lambda k: _withdraw(b, side, k, top), -1)
+        m[c.blame + task] = short
+        return (
+            jnp.where(again, since, rank + 1),
+            top,
+            retries - jnp.where(again, rank - since + 1, 0),
+        )
 
-    first = m.word(0), m.word(c.heap + project.empty.shape[1])
+    rank, top = m.word(0), m.word(c.heap + project.empty.shape[1])
+    if traits.resumes:
+        rank, top = m.loop(lambda carry: carry[0] < kept, replay, (rank, top))
+    first = rank, top, traits.retries * project.listed
     m.loop(lambda carry: carry[0] < project.listed, place, first)
+    return pin(b.row(c.blame).sum()) if traits.cyclic else m.word(0)
+
+
+def _pull(b: Board, side: Array, task: Array, own: Array, start: Array) -> tuple[Array, Array]:
+    """Raises the floors of placed tasks that are now too early for an arc from this one.
+
+    Gives the largest shortfall, and the first rank to place anew (Franck and others, 2001).
+    """
+    m, c = b.m, b.c
+
+    def pull(arc: Array, head: Array, found: Carry) -> Carry:
+        least, rank = start + lag_of(b, arc, head, own), m[c.key + head]
+        short = pin(jnp.where(rank < FAR, least - m[c.start + head], 0))
+        m[jnp.where(short > 0, c.floor + head, c.spare)] = least
+        m[jnp.where(short > 0, c.mark + head, c.spare)] = 2 * task
+        return jnp.maximum(found[0], short), jnp.minimum(found[1], jnp.where(short > 0, rank, FAR))
+
+    return over_arcs(b, 1 - side, task, pull, (m.word(0), m.word(FAR)))  # type: ignore[no-any-return]
+
+
+def _withdraw(b: Board, side: Array, rank: Array, top: Array) -> None:
+    """Undoes the placing of the task that was placed last."""
+    m, c, project, traits = b
+    task = m[c.order + rank]
+    option, start = m[c.option + task] + side * len(project.options.span), m[c.start + task]
+
+    def leave_line(_: Board, use: Array, nothing: Carry) -> Carry:
+        line = at(project.uses.holder, use)
+        m[c.free + line], m[c.last + line] = m.record(m[c.last + line], 2)
+        return nothing
+
+    if traits.lines:
+        _each_line(b, option, leave_line, ())
+    if traits.pools:
+        _each_use(b, project.options.pools, option, _hold, top, task, start, -1)
+    if traits.boxes:
+        m[c.box_end + task] = m[c.box_high + task] = -FAR
+    m[c.start + task], m[c.key + task] = m[c.floor + task], FAR
 
 
 def lag_of(b: Board, arc: Array, tail: Array, own: Array) -> Array:
@@ -118,8 +189,14 @@ def over_arcs(b: Board, side: Any, task: Array, body: Any, value: Any) -> Any:
     return _fold(b.m, b.project.tasks.arcs, task + side * b.room, visit, value)
 
 
-def _each_use(b: Board, begins: Array, option: Array, body: Any, value: Any, *more: Array) -> Any:
+def _each_use(b: Board, begins: Array, option: Array, body: Any, value: Any, *more: Any) -> Any:
     return _fold(b.m, begins, option, lambda use, value: body(b, use, value, *more), value)
+
+
+def _each_line(b: Board, option: Array, body: Any, value: Any, *more: Any) -> Any:
+    if b.traits.one_line:
+        return body(b, option, value, *more)
+    return _each_use(b, b.project.options.lines, option, body, value, *more)
 
 
 def _after_arcs(b: Board, side: Array, task: Array, own: Array) -> Wait:
@@ -128,7 +205,13 @@ def _after_arcs(b: Board, side: Array, task: Array, own: Array) -> Wait:
     def after(arc: Array, tail: Array, wait: Wait) -> Wait:
         return wait.until(m[c.start + tail] + lag_of(b, arc, tail, own), 2 * tail)
 
-    return over_arcs(b, side, task, after, Wait(m[c.start + task], m.word(-1)))  # type: ignore[no-any-return]
+    first = Wait(m[c.floor + task], m[c.mark + task] if b.traits.cyclic else m.word(-1))
+    if b.traits.one_arc:
+        begins, index = b.project.tasks.arcs, task + side * b.room
+        arc = pin(at(begins, index))
+        found = after(arc, pin(at(b.project.arcs.tail, arc)), first)
+        return choose(arc < at(begins, index + 1), found, first)
+    return over_arcs(b, side, task, after, first)  # type: ignore[no-any-return]
 
 
 def _behind_line(b: Board, use: Array, wait: Wait) -> Wait:
@@ -233,7 +316,7 @@ def _first_gap(b: Board, use: Array, wait: Wait) -> Wait:
     return found
 
 
-def _hold(b: Board, use: Array, top: Array, task: Array, start: Array) -> Array:
+def _hold(b: Board, use: Array, top: Array, task: Array, start: Array, sign: int = 1) -> Array:
     m, _, project, _ = b
     pool, offset, length, need = (pin(at(column, use)) for column in project.uses[:4])
     since = pin(start + offset)
@@ -247,7 +330,7 @@ def _hold(b: Board, use: Array, top: Array, task: Array, start: Array) -> Array:
         splits = cut < end
         _write(m, top, cut, end, free, following, segment, owner)  # kept only if it splits
         following = jnp.where(splits, top, following)
-        _write(m, segment + 1, cut, jnp.where(inside, free - need, free), following)
+        _write(m, segment + 1, cut, jnp.where(inside, free - sign * need, free), following)
         m[segment + 5] = jnp.where(inside & (cut == until), task, owner)
         return cut, following, jnp.where(splits, top + SEGMENT, top)
 
@@ -307,33 +390,3 @@ def sort(b: Board) -> None:
         m[c.order + place] = task
 
     m.each(1, b.project.listed, insert)
-
-
-def mend_lags(b: Board) -> Array:
-    """Raises the floor of each task that starts too early for an arc. Gives the sum of that."""
-    m, c, project, _ = b
-    m[c.key] = b.row(c.start)
-
-    def mend(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        rank, excess = carry
-        task = m[c.order + rank]
-        own, start = m[c.option + task], m[c.start + task]
-
-        def after(arc: Array, tail: Array, most: tuple[Array, Array]) -> tuple[Array, Array]:
-            lag = lag_of(b, arc, tail, own)
-            short = m[c.start + tail] + lag - start
-            # The tail may have been raised itself, and so a whole chain moves in one pass.
-            raised = jnp.maximum(most[1], jnp.where(lag < 0, m[c.key + tail] + lag, start + short))
-            m[c.blame + tail] = m[c.blame + tail] + jnp.where(short > 0, LATE, 0)
-            return jnp.maximum(most[0], short), raised
-
-        short, raised = over_arcs(b, 0, task, after, (m.word(0), start))
-        m[c.floor + task] = jnp.where(raised > start, raised, m[c.floor + task])
-        m[c.key + task] = raised
-        return rank - 1, excess + short
-
-    return m.loop(lambda carry: carry[0] >= 0, mend, (project.listed - 1, m.word(0)))[1]
-
-
-LATE = 1 << 20
-"""The blame for a missed deadline or lag."""

@@ -12,7 +12,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from vcbls.kernels.arena.machine import RESULTS, Machine
-from vcbls.kernels.arrays import Data, at
+from vcbls.kernels.arrays import Data, at, take
+from vcbls.xla.pin import pin
 
 TABU_CELLS = 1 << 14
 WINDOW = 64
@@ -27,12 +28,24 @@ class Side(NamedTuple):
     gap: tuple[Data, ...]  # each [nodes]: the least time between the two
 
 
+class Setups(NamedTuple):
+    """The time between neighbours on a machine is `times[row of the first + column of the next]`.
+
+    A node that is no task has a row and a column of zeros.
+    """
+
+    times: Data  # [entries]
+    row: Data  # [nodes, machines]
+    column: Data  # [nodes, machines]
+
+
 class Shop(NamedTuple):
     tasks: Data  # []
     early: Side
     late: Side
     lengths: Data  # [nodes, machines] 0 where the machine cannot do the task
     flexible: Data  # [nodes] bool
+    setups: Setups | None
 
 
 class Cells(NamedTuple):
@@ -40,6 +53,8 @@ class Cells(NamedTuple):
 
     machine: int
     length: int
+    row: int  # of its set-up times
+    column: int
     before: int  # on its machine
     after: int
     order: int  # the tasks, each after all that it must wait for
@@ -58,9 +73,17 @@ class Cells(NamedTuple):
 
     @staticmethod
     def of(nodes: int) -> Cells:
-        rows = [RESULTS + k * nodes for k in range(15)]
+        rows = [RESULTS + k * nodes for k in range(17)]
         until = rows[-1] + nodes + WINDOW
         return Cells(*rows, until, until + TABU_CELLS)  # type: ignore[call-arg]
+
+
+def setup(m: Machine, c: Cells, shop: Shop, first: Array, second: Array) -> Array | int:
+    """Between nodes, or lanes of them, that are on the same machine."""
+    if shop.setups is None:
+        return 0
+    entry = m[c.row + first] + m[c.column + second]
+    return pin(take(shop.setups.times, entry)) if entry.ndim else at(shop.setups.times, entry)
 
 
 def retime(m: Machine, c: Cells, shop: Shop, lo: Array, hi: Array) -> None:
@@ -71,7 +94,10 @@ def retime(m: Machine, c: Cells, shop: Shop, lo: Array, hi: Array) -> None:
         ready = at(side.least, task)
         for neighbour, gap in zip(side.neighbour, side.gap, strict=True):
             ready = jnp.maximum(ready, m[longest + at(neighbour, task)] + at(gap, task))
-        m[longest + task] = jnp.maximum(ready, m[longest + m[link + task]]) + m[c.length + task]
+        other = m[link + task]
+        pair = (other, task) if link == c.before else (task, other)
+        free = m[longest + other] + setup(m, c, shop, *pair)
+        m[longest + task] = jnp.maximum(ready, free) + m[c.length + task]
         m[by_arcs + task] = ready
 
     m.each(lo, shop.tasks, lambda rank: visit(shop.early, c.before, c.ready, c.end, rank))
@@ -90,6 +116,9 @@ def move(m: Machine, c: Cells, shop: Shop, task: Array, place: Array) -> tuple[A
     m[c.after + task] = following
     m[c.machine + task] = machine
     m[c.length + task] = at(shop.lengths, task, machine)
+    if shop.setups is not None:
+        m[c.row + task] = at(shop.setups.row, task, machine)
+        m[c.column + task] = at(shop.setups.column, task, machine)
     own = m[c.rank + task]
     lo = jnp.where(following < shop.tasks, jnp.minimum(m[c.rank + following], own), own)
     hi = jnp.where(place < shop.tasks, jnp.maximum(m[c.rank + place], own), own)

@@ -25,16 +25,27 @@ class Traits(NamedTuple):
     """What a kernel is compiled for, beyond the shapes of its tables."""
 
     lines: bool  # machines on which a task goes behind all that came before it
-    setups: bool
+    setups: bool  # a line keeps a record of each task, for set-up times or to take it back
+    one_line: bool  # every option has exactly one use of a line
+    one_arc: bool  # no task has more than one arc on a side
     pools: bool  # resources on which it takes the first gap that is large enough
     calendars: bool
     boxes: bool
     choices: bool
     modal_lags: bool
-    cyclic: bool  # a list cannot ensure every arc
+    retries: int  # placings that may be undone, for each task, where a list cannot ensure every arc
     pushing: bool  # some task may gain from a later start
     mirrored: bool  # schedules are justified
     segments: int  # records that a schedule may need
+
+    @property
+    def cyclic(self) -> bool:
+        return self.retries > 0
+
+    @property
+    def resumes(self) -> bool:
+        """Whether a change to the list leaves all earlier tasks where they were."""
+        return not (self.cyclic or self.pushing or self.boxes)
 
 
 class Tasks(NamedTuple):
@@ -43,6 +54,7 @@ class Tasks(NamedTuple):
     modes: Data  # [tasks + 1] where its usable modes begin
     sibling: Data  # [tasks] the next in the ring of those with the same choice
     across: Data  # [tasks] the task that is the other coordinate of its box; -2 for that; or -1
+    ends: Data  # [2 x tasks] the last, and then the first, of those that maximal lags bind to it
     watched: Data  # [tasks] whether the rest reads its start
 
 
@@ -134,6 +146,7 @@ class Cells(NamedTuple):
     key: int  # by which the list is sorted
     mark: int
     spare: int
+    attempts: int
     box_end: int
     box_low: int
     box_high: int
@@ -149,6 +162,6 @@ class Cells(NamedTuple):
     @staticmethod
     def of(project: Project, traits: Traits) -> Cells:
         tasks, lines = len(project.tasks.first), len(project.longest_setup)
-        sizes = [tasks] * 13 + [POINT * tasks] * 2 + [lines] * 3
+        sizes = [tasks] * 14 + [POINT * tasks] * 2 + [lines] * 3
         sizes += [len(project.guards), SEGMENT * traits.segments]
         return Cells(*np.cumsum([RESULTS, *sizes]).tolist())

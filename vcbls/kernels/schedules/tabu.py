@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from vcbls.kernels.arena.machine import Machine
 from vcbls.kernels.arrays import Data, at, below, count, far, noise, real, take, total
-from vcbls.kernels.schedules.shop import TABU_CELLS, WINDOW, Cells, Shop, Side, move, retime
+from vcbls.kernels.schedules.shop import TABU_CELLS, WINDOW, Cells, Shop, Side, move, retime, setup
 from vcbls.kernels.schedules.tables import Carry
 from vcbls.xla.pin import pin
 
@@ -28,6 +28,7 @@ _LOW_BITS = 15
 class Settings(NamedTuple):
     steps: Data  # [] to make at most
     patience: Data  # [] it stops after so many steps without a better schedule
+    goal: Data  # [] and at a makespan as short as this
     tenure: Data  # [] a reversed pair stays so for this many steps, to twice as many
     stay: Data  # [] and a task stays away from the machine that it left
     tried: Data  # [] tasks whose other machines are scored in a step
@@ -54,7 +55,9 @@ class Move(NamedTuple):
 def run(shop: Shop, state: State, settings: Settings, *, flexible: bool) -> State:
     stop = state.clock + settings.steps
     return lax.while_loop(  # type: ignore[no-any-return]
-        lambda s: (s.clock < stop) & (s.clock - s.since <= settings.patience),
+        lambda s: (
+            (s.clock < stop) & (s.clock - s.since <= settings.patience) & (s.best > settings.goal)
+        ),
         lambda s: step(shop, s, settings, flexible),
         state,
     )
@@ -121,7 +124,8 @@ def _trace_path(m: Machine, c: Cells, shop: Shop, last: Array, dice: Array) -> A
     def back(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         size, task = carry
         head, other = m[c.end + task] - m[c.length + task], m[c.before + task]
-        cause = jnp.where((other < shop.tasks) & (m[c.end + other] == head), other, none)
+        free = m[c.end + other] + setup(m, c, shop, other, task)
+        cause = jnp.where((other < shop.tasks) & (free == head), other, none)
         coins = noise(dice, size + 8)
         for k, (neighbour, gap) in enumerate(zip(*shop.early[1:], strict=True)):
             other = at(neighbour, task)
@@ -190,6 +194,12 @@ def _best_in_blocks(
     ]
     forwards, opens = count(lanes) >= WINDOW, joined[:lanes] == 0
 
+    behind, ahead = both(after, before), both(before, after)
+
+    def idle(first: Array, second: Array) -> Array | int:
+        pair = jnp.where(forwards, first, second), jnp.where(forwards, second, first)
+        return setup(m, c, shop, *map(pin, pair))
+
     def further(carry: Carry) -> Carry:
         distance, alive, front, worst, keys = carry  # alive: 0 if not, and 2 if tabu
 
@@ -203,10 +213,16 @@ def _best_in_blocks(
         until = m[c.until + pin(jnp.where(forwards, _cell(other, own), _cell(own, other)))]
         alive = jnp.where(until > state.clock, 2 * jnp.minimum(alive, 1), alive)
         alive = pin(jnp.where(safe, alive * passed(joined), 0))
-        front = pin(jnp.maximum(front, passed(into)) + passed(size))
+        own_beyond = passed(beyond)
+        if shop.setups is not None:
+            front += idle(jnp.where(distance == 1, behind[:lanes], passed(task, -1)), other)
+        front = own_front = pin(jnp.maximum(front, passed(into)) + passed(size))
+        if shop.setups is not None:
+            own_front += idle(other, own)
+            own_beyond += idle(own, passed(ahead))
         worst = pin(jnp.maximum(worst, front + passed(onward)))
-        own_end = jnp.maximum(front, into[:lanes]) + size[:lanes]
-        estimate = jnp.maximum(worst, own_end + jnp.maximum(onward[:lanes], passed(beyond)))
+        own_end = jnp.maximum(own_front, into[:lanes]) + size[:lanes]
+        estimate = jnp.maximum(worst, own_end + jnp.maximum(onward[:lanes], own_beyond))
         tabu = (alive == 2) & (estimate >= state.best)
         bits = (((salt * (2 * distance + 1)) >> 8) & 0x7FC0) | distance
         useful = (alive > 0) & (opens | (passed(joined, 1) == 0))
@@ -244,6 +260,7 @@ def _best_elsewhere(
     head = pin(jnp.where(places < shop.tasks, end - m.load(c.length, nodes), -1))
     next_reach, next_end = m[c.reach + after], m[c.end + after]
     next_tail = pin(jnp.where(after < shop.tasks, next_reach - m[c.length + after], -1))
+    rows, next_columns = m.load(c.row, nodes), m[c.column + after]
     movable = pin(take(shop.flexible, path))
     turns = pin(
         jnp.where(movable, (noise(dice, count(WINDOW) + 256) & -WINDOW) | count(WINDOW), -1)
@@ -262,8 +279,13 @@ def _best_elsewhere(
         safe &= (next_tail < soonest) | (next_end > longest)
         for early, late in zip(shop.early.neighbour, shop.late.neighbour, strict=True):
             safe &= (places != pin(at(late, task))) & (after != pin(at(early, task)))
-        through = jnp.maximum(end, m[c.ready + task]) + jnp.maximum(next_reach, m[c.rest + task])
-        excess = real(through + length - span) + settings.thrift * real(length - m[c.length + task])
+        free, needed, longer = end, next_reach, length - m[c.length + task]
+        if shop.setups is not None:
+            row, column = (pin(take(at(table, task), machine)) for table in shop.setups[1:])
+            free += pin(take(shop.setups.times, rows + column))
+            needed += pin(take(shop.setups.times, row + next_columns))
+        through = jnp.maximum(free, m[c.ready + task]) + jnp.maximum(needed, m[c.rest + task])
+        excess = real(through + length - span) + settings.thrift * real(longer)
         bits = (places + turn // WINDOW) & low
         level = _key(excess, np.False_, settings, np.int32(0))
         key = pin(jnp.where(safe, level | bits, _NONE).min())

@@ -11,7 +11,8 @@ import numpy as np
 
 from vcbls.graph.graph import Ints
 from vcbls.model.model import Term, Var
-from vcbls.structures.reading.definitions import Definitions
+from vcbls.model.terms import domain_of, variables_in
+from vcbls.structures.reading.definitions import Definitions, looks_up
 from vcbls.structures.reading.forms import Opaque
 from vcbls.structures.reading.lanes import clipped
 from vcbls.structures.reading.roots import Root
@@ -39,7 +40,7 @@ class Supports:
         self.timed = set(self.times)  # all that depend on a time
         self._of: dict[Var, frozenset[Var] | None] = {v: frozenset([v]) for v in definitions.given}
         for var, definition in definitions.of.items():
-            inputs = [x for x in definitions.scope(definition) if x is not var]
+            inputs = [x for x in self.scope(definition) if x is not var]
             self._of[var] = self.of(inputs)
             if not self.timed.isdisjoint(inputs):
                 self.timed.add(var)
@@ -56,7 +57,17 @@ class Supports:
         return found if len(found) <= _WIDEST else None
 
     def of_root(self, root: Root) -> frozenset[Var] | None:
-        return self.of([root] if isinstance(root, Var) else self._definitions.scope(root))
+        return self.of(self.scope(root))
+
+    def scope(self, root: Root) -> list[Var]:
+        """What it can read: of an array, only the entries that the index can name."""
+        if isinstance(root, Var):
+            return [root]
+        if looks_up(root) and (places := domain_of(root.args[0])).size <= _WIDEST:
+            index, entries, result = root.args
+            named = (entries[k - 1] for k in places if 1 <= k <= len(entries))
+            return list(variables_in([index, *named, result]))
+        return self._definitions.scope(root)
 
 
 class _Groups:
@@ -166,7 +177,9 @@ def _enumerate(
         ends = np.array([coefs * [values[k] for values in candidates] for k in (0, -1)])
         least, most = (e.sum(1)[:, None] - e.cumsum(1) for e in (ends.min(0), ends.max(0)))
     for k, values in enumerate(candidates):
-        allowance.spend(len(rows) * len(values) * (k + 1 + len(due[k])) // 200)
+        allowance.spend(
+            len(rows) * len(values) * ((k + 1) * (1 + len(sums)) + 8 * len(due[k])) // 200
+        )
         rows = np.column_stack([rows.repeat(len(values), 0), np.tile(values, len(rows))])
         if sums:
             partial = rows @ coefs[:, : k + 1].T

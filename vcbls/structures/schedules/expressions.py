@@ -20,7 +20,7 @@ from vcbls.structures.reading.definitions import Definitions, result_of
 from vcbls.structures.reading.forms import FAR, Opaque
 from vcbls.structures.reading.lanes import member
 from vcbls.structures.reading.roots import Root
-from vcbls.structures.schedules.tables import Number, Table, apply
+from vcbls.structures.schedules.tables import Number, Table, apply, plain
 
 _DEEPEST = 80  # definitions within definitions
 _MOST_PARTS = 1 << 15
@@ -72,8 +72,10 @@ def add(a: Value, b: Value) -> Value:
             slopes = dict(x.slopes)
             for task, slope in y.slopes.items():
                 slopes[task] = slopes.get(task, 0) + slope
+                if task in x.slopes and plain(slopes[task]) == 0:
+                    del slopes[task]
             parts.append(Linear(slopes, x.const + y.const))
-    return Extreme(parts, sign)
+    return Extreme(parts, sign) if len(parts) > 1 or parts[0].slopes else parts[0].const
 
 
 def scale(value: Value, factor: Number) -> Value:
@@ -240,7 +242,7 @@ class Expressions:
                 return apply(lambda k, _: _look_up(args[1], k), self.number(args[0]), 0)
             case "array_var_int_element":
                 index = self.number(args[0])
-                places = np.unique(index.cells).tolist() if isinstance(index, Table) else [index]
+                places = {*index.cells.ravel().tolist()} if isinstance(index, Table) else {index}
                 entries = [
                     scale(self.value(args[1][k - 1]), apply(operator.eq, index, k))
                     for k in places

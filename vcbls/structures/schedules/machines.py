@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vcbls.graph.graph import Ints
+from vcbls.structures.reading.forms import FAR
 from vcbls.structures.schedules.network import descendants
 from vcbls.structures.schedules.problem import Problem, Resource, Use
 
@@ -45,11 +47,11 @@ def add_machines(problem: Problem, conflicts: list[Conflict]) -> None:
             uses = [Use(a, 0, 1, 1), Use(b, 1 - ahead, ahead + behind - 1, 1)]
             problem.resources.append(Resource(1, uses))
     if wanting:
-        later = descendants(problem)
+        later, natural = descendants(problem), _natural_lengths(problem)
         for component in _components(gaps, list(wanting)):
             whole = _is_machine(problem, component, gaps, later)
             for members in [component] if whole else _cliques(component, gaps, wanting):
-                problem.resources.append(_machine(members, gaps))
+                problem.resources.append(_machine(members, gaps, natural))
     problem.resources = _without_repeats(problem.resources)
 
 
@@ -115,10 +117,28 @@ def _cliques(members: list[int], gaps: _Gaps, wanting: dict[int, set[int]]) -> I
             yield sorted(clique)
 
 
-def _machine(members: list[int], gaps: _Gaps) -> Resource:
-    """An option's length is its least gap. What a gap has beyond that is a set-up time."""
+def _natural_lengths(problem: Problem) -> Ints:
+    """[options] the least time after its start at which a successor starts or the cost is read."""
+    found = np.full(len(problem.lo), FAR)
+    lags = [(arc.tail, arc.lag.min(1)) for arc in problem.arcs]
+    lags += [
+        (p.task, p.const * (p.slope == 1))
+        for c in problem.charges
+        for p in c.parts
+        if len(problem.charges) == 1
+    ]
+    for task, lag in lags:
+        own = found[problem.options(task)]
+        np.minimum(own, np.where(lag > 0, lag, FAR), out=own)
+    return found
+
+
+def _machine(members: list[int], gaps: _Gaps, natural: Ints) -> Resource:
+    """An option is no longer than its least gap. What a gap has beyond that is a set-up time."""
     table = np.array([[gaps[a].get(b, 0) for b in members] for a in members])
     lengths = table.min(1, where=table > 0, initial=table.max())
+    if (table > lengths[:, None]).any():
+        lengths = np.minimum(lengths, natural[members])
     setup = np.maximum(table - lengths[:, None], 0)
     uses = [Use(a, 0, length, 1) for a, length in zip(members, lengths.tolist(), strict=True)]
     return Resource(1, uses, setup=setup if setup.any() else None)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vcbls.graph.graph import Ints
+from vcbls.structures.reading.forms import FAR
 from vcbls.structures.schedules.problem import Arc, Problem, least_lag
 
 
@@ -37,6 +38,26 @@ def in_order(problem: Problem, keys: Sequence[float]) -> list[int]:
     return order
 
 
+def bound_together(problem: Problem) -> list[list[int]]:
+    """The groups of tasks that maximal lags join."""
+    group: dict[int, list[int]] = {}
+    for arc in problem.arcs:
+        if least_lag(arc) < 0:
+            one, other = (group.setdefault(task, [task]) for task in arc[:2])
+            if one is not other:
+                one += other
+                group.update(dict.fromkeys(other, one))
+    return [tasks for task, tasks in group.items() if tasks[0] == task]
+
+
+def by_groups(problem: Problem, starts: Ints) -> list[float]:
+    """Keys that keep each of those groups together, where its earliest task is."""
+    keys = starts.astype(float)
+    for group in bound_together(problem):
+        keys[group] = starts[group].min() + group[0] / problem.tasks
+    return keys.tolist()  # type: ignore[no-any-return]
+
+
 def _backwards(problem: Problem) -> list[Arc]:
     """The leading arcs, each after those that leave its head."""
     rank = np.argsort(in_order(problem, [0] * problem.tasks)).tolist()
@@ -49,6 +70,16 @@ def descendants(problem: Problem) -> list[int]:
     for tail, head, _ in _backwards(problem):
         later[tail] |= later[head] | 1 << head
     return later
+
+
+def distances(problem: Problem) -> Ints:
+    """[tasks, tasks] the longest path that holds in all modes and has no cycle, or far below 0."""
+    rank = np.argsort(in_order(problem, [0] * problem.tasks))
+    found = np.where(np.eye(problem.tasks, dtype=bool), 0, -FAR)
+    for tail, head, lag in _backwards(problem):
+        if rank[tail] < rank[head]:
+            np.maximum(found[tail], lag.min() + found[head], out=found[tail])
+    return found
 
 
 def tails(problem: Problem) -> Ints:

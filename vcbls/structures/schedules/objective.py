@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import operator
+from collections import defaultdict
+from contextlib import suppress
 
 import numpy as np
 
-from vcbls.model.model import Var
+from vcbls.model.domain import Domain
+from vcbls.model.model import Constraint, Var
+from vcbls.model.terms import domain_of
 from vcbls.structures.reading.forms import FAR, Opaque
 from vcbls.structures.reading.roots import costs_of
 from vcbls.structures.schedules.expressions import Extreme, Linear, Value, parts_of, scale
-from vcbls.structures.schedules.problem import Charge, Part
+from vcbls.structures.schedules.problem import Charge, Part, Problem
 from vcbls.structures.schedules.survey import Survey
 from vcbls.structures.schedules.tables import Table, apply, plain
 
@@ -19,7 +23,8 @@ _MOST_LINES = 8
 
 def read_objective(survey: Survey) -> dict[Var, int]:
     """Returns the terms that are not charges, with their weights."""
-    problem, left = survey.problem, {}
+    problem = survey.problem
+    left: dict[Var, int] = {}
     costs, problem.constant = costs_of(survey.definitions)
     for var, weight in costs.items():
         try:
@@ -33,7 +38,7 @@ def read_objective(survey: Survey) -> dict[Var, int]:
             try:
                 problem.charges.append(_fitted(survey, var, weight))
             except Opaque:
-                left[var] = weight
+                left |= _in_part(survey, var, weight)
     problem.charges = _merged(problem.charges)
     return left
 
@@ -52,7 +57,24 @@ def _charge(survey: Survey, value: Value, weight: int) -> Charge:
             floor = max(floor, const)
             continue
         parts.append(Part(task, *(np.array(survey.column(x, task)) for x in (slope, const))))
-    return Charge(weight, floor, parts)
+    return Charge(weight, floor, _overlaid(survey.problem, parts))
+
+
+def _overlaid(problem: Problem, parts: list[Part]) -> list[Part]:
+    """The ends of a task's options, each 0 unless that option is chosen, become one part."""
+    kept: dict[int, list[Part]] = defaultdict(list)
+    for new in parts:
+        if own := kept[new.task]:
+            earliest = problem.lo[problem.first[new.task]]
+            covers = [
+                (a.slope >= 0) & (b.slope == 0) & (a.slope * earliest + a.const >= b.const)
+                for a, b in ((own[-1], new), (new, own[-1]))
+            ]
+            if (covers[0] | covers[1]).all():
+                old = own.pop()
+                new = Part(new.task, *(np.where(covers[0], old[k], new[k]) for k in (1, 2)))
+        own.append(new)
+    return [part for own in kept.values() for part in own]
 
 
 def _fee(survey: Survey, var: Var, weight: int) -> Charge:
@@ -86,6 +108,31 @@ def _fitted(survey: Survey, var: Var, weight: int) -> Charge:
     const = np.take_along_axis(values, begins, 1) - slope * (sweep.starts.start + begins)
     parts = [Part(task, a, b) for a, b in zip(slope.T, const.T, strict=True)]
     return Charge(abs(weight), int(values.min()), parts)
+
+
+def _in_part(survey: Survey, var: Var, weight: int) -> dict[Var, int]:
+    """The terms that are left of one that is no charge.
+
+    A maximum may be one but for a few parts, such as the loads that bound a makespan. The others
+    are charged, so that they guide the search, and what those few add is left.
+    """
+    definitions, known = survey.definitions, {}
+    if weight > 0 and var in definitions.of and definitions.of[var].name == "array_int_maximum":
+        for term in definitions.of[var].args[1]:
+            with suppress(Opaque):
+                known[term] = _charge(survey, survey.expressions.value(term), weight)
+    if not (parts := [part for charge in known.values() for part in charge.parts]):
+        return {var: weight}
+    survey.problem.charges.append(Charge(weight, max(c.floor for c in known.values()), parts))
+    domains = [domain_of(term) for term in known]
+    peak = definitions.new_variable(
+        Domain.range(max(d.lo for d in domains), max(d.hi for d in domains))
+    )
+    more = definitions.new_variable(Domain.range(0, var.domain.hi - peak.domain.lo))
+    definitions.add(Constraint("array_int_maximum", (peak, tuple(known))))
+    definitions.add(Constraint("int_lin_eq", ((1, -1, -1), (var, peak, more), 0)))
+    definitions.give([])
+    return {more: weight}
 
 
 def _merged(charges: list[Charge]) -> list[Charge]:

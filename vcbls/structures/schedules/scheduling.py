@@ -18,7 +18,12 @@ from vcbls.structures.schedules.objective import read_objective
 from vcbls.structures.schedules.problem import Schedule
 from vcbls.structures.schedules.serial import build, urgent_first
 from vcbls.structures.schedules.survey import Survey
-from vcbls.structures.schedules.tidying import close_windows, drop_slack_arcs, drop_wasteful_modes
+from vcbls.structures.schedules.tidying import (
+    close_windows,
+    drop_implied_arcs,
+    drop_slack_arcs,
+    drop_wasteful_modes,
+)
 from vcbls.structures.schedules.variables import find_roles
 from vcbls.structures.structure import Obstacle
 
@@ -39,6 +44,7 @@ def recognise(model: Model, obstacles: list[Obstacle]) -> Scheduling | None:
         survey.read_roots()
         problem = survey.problem
         drop_slack_arcs(problem, survey.conflicts)
+        drop_implied_arcs(problem)
         add_machines(problem, survey.conflicts)
         close_windows(problem, survey.closed)
     except (Opaque, Overgrown, OverflowError):

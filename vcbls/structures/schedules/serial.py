@@ -131,9 +131,7 @@ class _Builder:
                 problem.choice[other] == problem.choice[task]
             )
             end, low, high = self.boxes.T
-            sides = np.unique(
-                np.append(high, problem.lo[own]).clip(problem.lo[own], problem.hi[own])
-            )
+            sides = np.sort(np.append(high, problem.lo[own]).clip(problem.lo[own], problem.hi[own]))
             meets = (low < sides[:, None] + problem.sheet.breadth[option]) & (high > sides[:, None])
             starts = np.where(meets, end, start).max(1, initial=start)
             start, side = int(starts.min()), int(sides[starts.argmin()])

@@ -1,4 +1,4 @@
-"""The special case that tabu search solves: machines, precedences and a makespan, and no more."""
+"""The special case that tabu search solves: machines, precedences, windows and a makespan."""
 
 from __future__ import annotations
 
@@ -23,27 +23,32 @@ class ShopForm:
     tasks: Ints  # [tasks] the problem's number for each
     lengths: Ints  # [tasks, machines] 0 where the machine cannot do the task
     modes: Ints  # [tasks, machines]
+    places: Ints  # [tasks, machines] among the machine's uses
     release: Ints  # [tasks]
     tail: Ints  # [tasks] what must follow its end
+    due: Ints  # [tasks] its latest end, or FAR if that is only the horizon
     gaps: dict[tuple[int, int], int]  # from the end of one task to the start of another
     origin: int
     idle: list[int]  # the problem's other tasks, in order. They start as early as they can
 
 
 def shop_form(problem: Problem, first: Schedule) -> ShopForm | None:
-    """`first` is some schedule. Deadlines that it meets with room to spare count as a horizon."""
+    """`first` is some schedule. Windows that end far beyond it are only the horizon."""
     plain = (
         not (problem.calendars or problem.budgets or problem.sheet) and len(problem.charges) == 1
     )
     if not plain or problem.charges[0].fee or problem.tasks + len(problem.resources) >= _MOST_NODES:
         return None
-    if not all(r.unary and r.setup is None for r in problem.resources):
+    if not all(r.unary for r in problem.resources):
         return None
     usable, task_of = ~problem.barred, problem.task_of
     held = [
-        (k, *use) for k, r in enumerate(problem.resources) for use in r.uses if usable[use.option]
+        (machine, place, *use)
+        for machine, resource in enumerate(problem.resources)
+        for place, use in enumerate(resource.uses)
+        if usable[use.option]
     ]
-    machine, option, offset, length, _ = np.array(held).reshape(-1, 5).T
+    machine, place, option, offset, length, _ = np.array(held, np.int64).reshape(-1, 6).T
     uses = np.bincount(option, minlength=len(usable))
     busy = np.maximum.reduceat(uses, problem.first[:-1]) > 0
     if offset.any() or (uses != busy[task_of])[usable].any() or busy.sum() < 2:
@@ -59,10 +64,11 @@ def shop_form(problem: Problem, first: Schedule) -> ShopForm | None:
     release, tail, gaps, idle = times
     tasks = np.flatnonzero(busy)
     number = np.cumsum(busy) - 1
-    lengths, modes = np.zeros((2, len(tasks), len(problem.resources)), np.int64)
+    lengths, modes, places = np.zeros((3, len(tasks), len(problem.resources)), np.int64)
     for k in np.argsort(-length).tolist():  # of two modes on one machine, the shorter stays
         cell = number[task_of[option[k]]], machine[k]
         lengths[cell], modes[cell] = length[k], option[k] - problem.first[task_of[option[k]]]
+        places[cell] = place[k]
     gaps = _reduced(
         {(int(number[i]), int(number[j])): gap for (i, j), gap in gaps.items()}, lengths
     )
@@ -80,10 +86,19 @@ def shop_form(problem: Problem, first: Schedule) -> ShopForm | None:
     horizons = (problem.hi + problem.span)[option] + rest[number[task_of[option]]]
     chosen = problem.first[tasks] + first.mode[tasks]
     makespan = (first.start[tasks] + problem.span[chosen] + rest).max()
-    if horizons.min() < min(makespan, horizons.max() - (makespan - release.min()) // 20):
-        return None
     origin, tail = int(release.min()), np.maximum(tail - rest.min(), 0)
-    return ShopForm(tasks, lengths, modes, release - origin, tail, gaps, origin, idle)
+    due = np.full(len(tasks), FAR)
+    binds = horizons < min(2 * makespan - origin, horizons.max() - (makespan - origin) // 20)
+    np.minimum.at(
+        due, number[task_of[option[binds]]], _latest_ends(problem)[option[binds]] - origin
+    )
+    return ShopForm(tasks, lengths, modes, places, release - origin, tail, due, gaps, origin, idle)
+
+
+def _latest_ends(problem: Problem) -> Ints:
+    """[options] an end that keeps the task within its window in every mode."""
+    ends = np.where(problem.barred, FAR, problem.hi + problem.span)
+    return np.minimum.reduceat(ends, problem.first[:-1])[problem.task_of]
 
 
 def _times(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -29,7 +30,7 @@ from vcbls.structures.schedules.expressions import (
 )
 from vcbls.structures.schedules.machines import Conflict, ensured, firm_uses
 from vcbls.structures.schedules.problem import Arc, Problem, Resource, Sheet, Use
-from vcbls.structures.schedules.tables import Number, Table, by_mode, plain
+from vcbls.structures.schedules.tables import Number, Table, apply, by_mode, plain
 from vcbls.structures.schedules.variables import Claim, Roles
 
 LATEST = 1 << 40
@@ -178,16 +179,17 @@ class Survey:
         for task, roots in tried.items():
             with suppress(Opaque):
                 self._read_calendar(task, roots)
-        self.problem.arcs = [Arc(*ends, lag) for ends, lag in self._lags.items()]
+        self.problem.arcs = [Arc(*ends, _compact(lag)) for ends, lag in self._lags.items()]
 
     def _effects(self, root: Root) -> list[Effect]:
-        scope = [root] if isinstance(root, Var) else self.definitions.scope(root)
-        if self.supports.timed.isdisjoint(scope):
+        if self.supports.timed.isdisjoint(self.supports.scope(root)):
+            with suppress(Opaque):
+                return [effect for c in self.expressions.clauses(root) for effect in self._read(c)]
             return self._budgets(root)
         return [effect for c in self.expressions.clauses(root) for effect in self._read(c)]
 
     def _read(self, clause: Clause) -> Iterator[Effect]:
-        excused = plain(clause.excused)
+        excused = plain(apply(operator.ne, clause.excused, 0))
         self._allowance.spend(1)
         if type(excused) is int and excused:
             return
@@ -348,6 +350,13 @@ class Survey:
         for option, row in enumerate(closed, self.first[task]):
             edges = sweep.starts.start + np.flatnonzero(row[1:] != row[:-1])
             self.closed[option] += zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True)
+
+
+def _compact(lag: np.ndarray) -> np.ndarray:
+    """Without an axis along which it is the same."""
+    if lag.shape[1] > 1 and (lag == lag[:, :1]).all():
+        lag = lag[:, :1]
+    return lag[:1] if len(lag) > 1 and (lag == lag[:1]).all() else lag
 
 
 def _unused(capacity: int) -> Resource:

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from dataclasses import replace
+
 import numpy as np
 
 from vcbls.model.domain import Domain
 from vcbls.structures.reading.forms import Opaque
 from vcbls.structures.schedules.machines import Conflict
+from vcbls.structures.schedules.network import distances
 from vcbls.structures.schedules.problem import Problem
 
+_MOST_TASKS = 3000  # for a table of all distances
 _MANY_MODES = 8
 _NEARLY_ALL = 0.9  # of the horizon
 
@@ -25,6 +30,27 @@ def drop_slack_arcs(problem: Problem, conflicts: list[Conflict]) -> None:
         arc
         for arc in problem.arcs
         if (min(arc[:2]), max(arc[:2])) not in apart or arc.lag.max() > slack
+    ]
+
+
+def drop_implied_arcs(problem: Problem) -> None:
+    """Presolve makes odd arcs of the conflicts within a job, which its precedences ensure."""
+    odd = [arc.lag.min() < 0 or arc.lag.shape[1] > 1 for arc in problem.arcs]
+    if not any(odd) or problem.tasks > _MOST_TASKS:
+        return
+    firm = [arc for arc in problem.arcs if arc.lag.min() > 0]
+    longest, leaving = distances(replace(problem, arcs=firm)), defaultdict(list)
+    for arc in firm:
+        leaving[arc.tail].append(arc)
+    problem.arcs = [
+        arc
+        for arc, is_odd in zip(problem.arcs, odd, strict=True)
+        if not is_odd
+        or not any(
+            step is not arc
+            and (step.lag.min(1, keepdims=True) + longest[step.head, arc.head] >= arc.lag).all()
+            for step in leaving[arc.tail]
+        )
     ]
 
 

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from vcbls.constraints.catalogue import PREDICATES
-from vcbls.model.domain import BOOLEAN, Domain
 from vcbls.model.model import Constraint, Model, Term, Var
 from vcbls.model.terms import domain_of, is_binary, variables_in
 from vcbls.structures.reading.definitions import Definitions, result_of
+from vcbls.structures.schedules.optional import GuardedBounds, Optionals
+from vcbls.structures.schedules.pairs import Pairs
 
 _DISJUNCTIVE = ("vcbls_disjunctive", "vcbls_disjunctive_strict")
 _DIFFN = ("vcbls_diffn", "vcbls_diffn_nonstrict")
@@ -26,13 +27,6 @@ class Claim(NamedTuple):
     length: Term
     need: Term = 1
     row: Term | None = None
-
-
-class Difference(NamedTuple):
-    """An inequality in which only `head` gains from being larger."""
-
-    head: Var
-    others: tuple[Var, ...]
 
 
 @dataclass
@@ -54,36 +48,29 @@ def find_roles(model: Model) -> Roles | None:
     sheet = next((c for name in _DIFFN for c in named[name] if c not in claims), None)
     implied = list(PREDICATES["vcbls_cumulative"].redundant(named)) if sheet else []  # type: ignore[misc]
     claims = {c: found for c, found in claims.items() if c not in implied}
-    pairs = _Pairs(named)
+    pairs = Pairs(named)
     starts = list(variables_in([*(c.start for cs in claims.values() for c in cs), *pairs.heads]))
     if len(starts) < 2 and sheet is None:
         return None
-    copies = list(_copies(named, starts))
-    skip = [
-        *claims,
-        *implied,
-        *filter(None, [sheet]),
-        *(c for copy in copies for c in copy.clauses),
-    ]
+    needs = {c.start: c.need for cs in claims.values() for c in cs if isinstance(c.start, Var)}
+    optionals = Optionals(named, starts, needs)
+    bounds = GuardedBounds(model, named, starts)
+    skip = [*claims, *implied, *filter(None, [sheet]), *optionals.ensured, *bounds.ensured]
     roles = Roles(Definitions(model, skip), claims, sheet)
     definitions = roles.definitions
-    for copy in copies:
-        _define_copy(definitions, copy)
+    optionals.define(definitions)
+    bounds.define(definitions)
     pairs.define_switches(definitions, set(variables_in(a for c in claims for a in c.args)))
-    originals = {copy.var: copy.original for copy in copies}
-    starts = [originals.get(var, var) for var in starts]
+    originals, guarded = optionals.originals, optionals.guards
+    starts = [originals.get(var, var) for var in starts if var in originals or var not in guarded]
     if sheet is not None:
         roles.boxes = [
             (_variable(definitions, x), _variable(definitions, y), dx, dy)
             for x, y, dx, dy in zip(*sheet.args, strict=True)
         ]
         starts += [var for box in roles.boxes for var in box[:2]]
-    # Where 0 is no start, MiniZinc lets it stand for absence. Presence is chosen all the same.
-    absences = (c.args[3] for c in named["int_lin_ne_reif"] if c.args[2] == 0)
-    present = {copy.guard for copy in copies} | {c.need for cs in claims.values() for c in cs}
-    timely = {*starts, *originals}
-    tested = {c.args[3] for c in named["int_lin_ne_reif"] if timely.issuperset(c.args[1])}
-    _give(definitions, [b for b in absences if b in present and b in tested], roles.discrete)
+    timely = {*starts, *guarded}
+    _give(definitions, optionals.presences(starts), roles.discrete)
     _define_idle_truths(definitions, named)
     # All at once, or a task that follows another without waiting would take on its choice too.
     roles.times += _distinct(definitions, starts)
@@ -97,6 +84,7 @@ def find_roles(model: Model) -> Roles | None:
     times = set(roles.times)
     for var in definitions.settle():
         (roles.times if _is_time(definitions, var, times) else roles.discrete).append(var)
+    bounds.finish(definitions)
     return roles
 
 
@@ -116,6 +104,8 @@ def _claims(constraint: Constraint) -> list[Claim]:
     if name == "vcbls_cumulative" and isinstance(args[3], Var):
         return []
     found = [Claim(*claim) for claim in zip(*args[:3], strict=True)]
+    if any(domain_of(c.length).lo < 0 or domain_of(c.need).lo < 0 for c in found):
+        return []
     if name == "vcbls_disjunctive_strict":
         return found
     return [c for c in found if domain_of(c.length).hi > 0 and domain_of(c.need).hi > 0]
@@ -158,147 +148,6 @@ def _define_idle_truths(definitions: Definitions, named: dict[str, list[Constrai
             for var in literals:
                 if definitions.readers[var] == [clause] and var is not definitions.model.objective:
                     definitions.add(Constraint("int_lin_eq", ((1,), (var,), value)))
-
-
-def _difference(coefs: tuple[int, ...], xs: tuple[Var, ...], sign: int) -> Difference | None:
-    wide = [(coef * sign, x) for coef, x in zip(coefs, xs, strict=True) if not is_binary(x)]
-    heads = [x for coef, x in wide if coef == -1]
-    others = tuple(x for coef, x in wide if coef == 1)
-    return Difference(heads[0], others) if len(heads) == 1 and 0 < len(others) < 4 else None
-
-
-class _Pairs:
-    """Disjunctions of two differences: in one clause, or by a *switch* that picks the order."""
-
-    def __init__(self, named: dict[str, list[Constraint]]) -> None:
-        self.heads: list[Var] = []
-        self._tests = {c.args[3]: c for c in named["int_lin_le_reif"] if 1 < len(c.args[1]) < 6}
-        # What each value of a Boolean enforces: a literal, or an inequality with a big coefficient.
-        self._enforced: dict[Var, list[tuple[int, Difference, tuple[Var, int] | Constraint]]]
-        self._enforced = defaultdict(list)
-        self._guards: set[Var] = set()
-        if self._tests:
-            self._read_clauses(named)
-        for constraint in named["int_lin_le"]:
-            coefs, xs, _ = constraint.args
-            big = 2 < len(xs) < 8 and max(map(abs, coefs)) > 1
-            if big and (difference := _difference(coefs, xs, 1)):
-                for coef, x in zip(coefs, xs, strict=True):
-                    if is_binary(x) and 2 * abs(coef) > difference.head.domain.size:
-                        self._enforced[x].append((int(coef > 0), difference, constraint))
-        self._switches = [
-            var
-            for var, found in self._enforced.items()
-            if len(found) == 2 and found[0][0] != found[1][0] and var not in self._guards
-            if found[0][1].head is not found[1][1].head
-        ]
-        single = {v for v, found in self._enforced.items() if len(found) == 1} - self._guards
-        for c in (*named["int_lin_eq"], *named["int_lin_le"], *named["bool_clause"]) * bool(single):
-            both = c.args[0] + c.args[1] if c.name == "bool_clause" else c.args[1]
-            if len(both) == 2 and single.issuperset(both):
-                self._switches += both
-        self.heads += [way[1].head for var in self._switches for way in self._enforced[var]]
-
-    def _read_clauses(self, named: dict[str, list[Constraint]]) -> None:
-        tests = self._tests
-        nested = {c.args[2]: c for c in named["bool_clause_reif"]}
-        joined = {c.args[1]: c.args[0] for c in named["array_bool_and"]}
-        clauses = [clause.args for clause in named["bool_clause"]]
-        for coefs, xs, total in (c.args for c in (*named["int_lin_eq"], *named["int_lin_le"])):
-            if len(xs) == 2 and coefs[0] == coefs[1] == total and xs[0] in tests and xs[1] in tests:
-                clauses.append((xs, ()))  # a count of the two ways
-        for coefs, xs, total in (c.args for c in named["int_lin_ne"]):
-            if len(xs) == 2 and sum(coefs) == total == 0 and xs[0] in tests and xs[1] in tests:
-                clauses.append((xs, ()))
-        for positive, negative in clauses:
-            literals = [(x, 1) for x in positive] + [(x, -1) for x in negative]
-            for x, sign in literals:  # it grows
-                if len(literals) > 16:
-                    break
-                if sign > 0 and x in nested:
-                    yes, no = nested[x].args[:2]
-                    literals += [(y, 1) for y in yes] + [(y, -1) for y in no]
-                elif x in joined:
-                    literals += [(y, sign) for y in joined[x]]
-            found = [
-                (difference, (x, sign))
-                for x, sign in literals
-                if x in tests and (difference := _difference(*tests[x].args[:2], sign))  # type: ignore[call-arg]
-            ]
-            if len(found) == 2 and found[0][0].head is not found[1][0].head:
-                self.heads += [difference.head for difference, _ in found]
-                self._guards.update(x for x, _ in literals)
-            elif len(found) == 1:
-                for x, sign in literals:
-                    if x not in tests:
-                        self._enforced[x].append((int(sign < 0), *found[0]))
-                    elif x is not found[0][1][0]:
-                        self._guards.add(x)
-
-    def define_switches(self, definitions: Definitions, claimed: set[Var]) -> None:
-        """A switch takes the value that enforces its first difference just if that holds."""
-        for var in dict.fromkeys(self._switches):
-            if var in claimed or any(result_of(c) is var for c in definitions.readers[var]):
-                continue
-            value, difference, source = self._enforced[var][0]
-            if isinstance(source, Constraint):
-                coefs, xs, total = source.args
-                big = [k for k, c in enumerate(coefs) if 2 * abs(c) > difference.head.domain.size]
-                total -= sum(max(coefs[k], 0) for k in big)
-                kept = [k for k in range(len(xs)) if k not in big]
-                source = definitions.new_variable(BOOLEAN), 1
-                args = tuple(coefs[k] for k in kept), tuple(xs[k] for k in kept), total, source[0]
-                definitions.add(Constraint("int_lin_le_reif", args))
-            same = (source[1] > 0) == bool(value)
-            args = ((source[0],), (), var) if same else ((), (source[0],), var)  # type: ignore[assignment]
-            definitions.add(Constraint("bool_clause_reif", args))
-
-
-class _Copy(NamedTuple):
-    """The start of an optional task: that of its `original` if the `guard` holds, else `idle`."""
-
-    var: Var
-    original: Var
-    guard: Var
-    idle: int
-    clauses: list[Constraint]  # which say so
-
-
-def _copies(named: dict[str, list[Constraint]], starts: list[Var]) -> Iterator[_Copy]:
-    tests = {c.args[3]: c.args for c in named["int_lin_eq_reif"] if len(c.args[1]) < 3}
-    links, idle = [], {}
-    for clause in named["bool_clause"] if tests else ():
-        yes, no = clause.args
-        if len(yes) == len(no) == 1 and yes[0] in tests:
-            coefs, xs, total, _ = tests[yes[0]]
-            if sorted(coefs) == [-1, 1] and total == 0:
-                links.append((xs, no[0], clause))
-        elif len(yes) == 2 and not no:
-            for guard, flag in (yes, yes[::-1]):
-                if flag in tests and tests[flag][0] in ((1,), (-1,)):
-                    (coef,), (x,), total, _ = tests[flag]
-                    idle[x, guard] = coef * total, clause
-    count, claimed = Counter(x for xs, _, _ in links for x in xs), set(starts)
-    for xs, guard, clause in links:
-        for var, original in (xs, xs[::-1]):
-            if (
-                var in claimed
-                and count[var] == 1
-                and (count[original] > 1 or original not in claimed)
-            ):
-                value, *said = idle.get((var, guard), (var.domain.nearest(0),))
-                yield _Copy(var, original, guard, value, [clause, *said])
-                break
-
-
-def _define_copy(definitions: Definitions, copy: _Copy) -> None:
-    if copy.idle == 0:
-        definitions.add(Constraint("int_times", (copy.guard, copy.original, copy.var)))
-        return
-    index = definitions.new_variable(Domain.range(1, 2))
-    definitions.add(Constraint("int_lin_eq", ((1, -1), (index, copy.guard), 1)))
-    entries = copy.idle, copy.original
-    definitions.add(Constraint("array_var_int_element", (index, entries, copy.var)))
 
 
 def _siblings(definitions: Definitions, starts: set[Var]) -> Iterator[Var]:

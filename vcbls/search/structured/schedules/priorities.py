@@ -15,27 +15,29 @@ from vcbls.model.model import Var
 from vcbls.search.structured.rest import padded
 from vcbls.search.structured.schedules.project import Layout
 from vcbls.search.structured.searcher import Found
-from vcbls.structures.schedules.network import in_order
+from vcbls.structures.schedules.network import by_groups, in_order
 from vcbls.structures.schedules.problem import Schedule
 from vcbls.structures.schedules.scheduling import Scheduling
 from vcbls.xla.kernel import Kernel, put
 
 _HEAT = 0.7, 0.1  # at the start and at the end, in typical losses
-_RISE, _FALL = 1e-3, 3e-4
-_FIRST_WEIGHT, _LIGHTEST = 10, 0.1  # in the cost of a unit of time
-_CRITICAL = 0.9, 0.5  # on lines alone, and otherwise
-_MODE, _TRADE, _PUSH = 0.4, 0.3, 0.2
-_JUSTIFY = 1.0
-_RETRIES = 6
-_THRIFT, _HASTE = 1.0, 0.0
+_RISE, _FALL = (1e-3, 4e-4), 3e-4
+_FIRST_WEIGHT, _LIGHTEST = (10, 2), 0.1  # in the cost of a unit of time
+_CRITICAL = 0.97, 0.3  # on lines alone, and otherwise
+_MODE, _TRADE, _PUSH = 0.4, 0.15, 0.2
+_JUSTIFY = 1.0, 0.1  # without maximal lags, and with them
+_WHOLE, _ATTEMPTS = (0.05, 0.6), (2, 1000)  # for a list by starts, and for one by groups
+_THRIFT, _HASTE = 3.0, 0.0
 _DISTANCE = 0.5
 
 
 class ListSearch:
     state: anneal.State
 
-    def __init__(self, scheduling: Scheduling) -> None:
-        self.scheduling, self.layout = scheduling, Layout(scheduling)
+    def __init__(self, scheduling: Scheduling, grouped: bool = False) -> None:
+        """If `grouped`, tasks that maximal lags bind start out side by side in the list."""
+        self.scheduling, self.grouped = scheduling, grouped
+        self.layout = Layout(scheduling, gaps=grouped)
         problem, traits, project = scheduling.problem, self.layout.traits, self.layout.project
         self.step_seconds = 1e-6 + problem.tasks * (3e-7 if traits.mirrored else 3e-8)
         self.ample_steps = 10 * problem.tasks**3
@@ -87,7 +89,8 @@ class ListSearch:
         arena = np.zeros(layout.cells.size, np.int64)
         point = arena[layout.cells.current :][: POINT * layout.room].reshape(POINT, -1)
         order, option, start, cause, hold, _ = point
-        listed = [t for t in in_order(problem, schedule.start.tolist()) if layout.listed[t]]
+        keys = by_groups(problem, schedule.start) if self.grouped else schedule.start.tolist()
+        listed = [task for task in in_order(problem, keys) if layout.listed[task]]
         order[: len(listed)] = listed
         option[tasks], start[tasks] = problem.first[:-1] + schedule.mode, schedule.start
         cause[:], hold[:], hold[-1] = -1, -FAR, FAR
@@ -101,16 +104,17 @@ class ListSearch:
             1 + len(layout.project.limits) + (len(rest.rows) if rest else 0), np.float32
         )
         score = anneal.Score(np.int64(0), np.float32(0), excess, inputs)
-        weights = excess + np.float32(_FIRST_WEIGHT * self._unit)
+        weights = excess + np.float32(_FIRST_WEIGHT[layout.traits.cyclic] * self._unit)
         scale = np.float32(self._unit * self._length / 4)
         self.state = anneal.State(arena, score, score, weights, scale, np.int32(seed), np.True_)
 
     def _settings(self, steps: int, cooled: float) -> anneal.Settings:
         traits, tasks = self.layout.traits, self.scheduling.problem.tasks
         mix = Mix(
-            critical=_CRITICAL[traits.mirrored],
+            critical=_CRITICAL[traits.pools],
             mode=_MODE * traits.choices,
             trade=_TRADE,
+            whole=_WHOLE[self.grouped],
             push=_PUSH * traits.pushing,
             distance=max(_DISTANCE * tasks, 4),
             stride=4 * self._length,
@@ -118,11 +122,12 @@ class ListSearch:
         return anneal.Settings(
             steps=np.int32(steps),
             heat=np.float32(_HEAT[0] * (_HEAT[1] / _HEAT[0]) ** cooled),
-            rise=np.float32(_RISE),
+            rise=np.float32(_RISE[traits.cyclic]),
             fall=np.float32(_FALL),
             lightest=np.float32(_LIGHTEST * self._unit),
-            justify=np.float32(_JUSTIFY),
-            retries=np.int32(_RETRIES),
+            justify=np.float32(0 if self.grouped else _JUSTIFY[traits.cyclic]),
+            attempts=np.int32(_ATTEMPTS[self.grouped]),
+            sorts=np.bool_(not self.grouped),
             thrift=np.float32(_THRIFT * self._unit / self._crowd),
             haste=np.float32(_HASTE * self._unit / tasks),
             mix=Mix(*map(np.float32, mix)),

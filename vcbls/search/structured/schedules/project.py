@@ -24,12 +24,13 @@ from vcbls.kernels.schedules.tables import (
 )
 from vcbls.model.domain import Domain
 from vcbls.search.structured.rest import lay_out_rest, padded, size_class
-from vcbls.structures.schedules.network import in_order
+from vcbls.structures.schedules.network import bound_together, in_order
 from vcbls.structures.schedules.problem import Problem, Resource, least_lag
 from vcbls.structures.schedules.scheduling import Scheduling
 from vcbls.structures.schedules.wishes import wishes
 
 _MOSTLY_ONE = 1.2  # uses for each option
+_RETRIES = 32
 _WORD = 62  # bits of a pool
 _Use = tuple[int, int, int, int, int]  # as in `Uses`
 
@@ -47,7 +48,8 @@ def _begins(lists: Sequence[Sized], start: int = 0) -> Ints:
 
 
 class Layout:
-    def __init__(self, scheduling: Scheduling) -> None:
+    def __init__(self, scheduling: Scheduling, gaps: bool = False) -> None:
+        """With `gaps`, a task may take a gap on any machine that has no set-up times."""
         problem = self.problem = scheduling.problem
         self.room = size_class(problem.tasks + 1, 2, 32)
         self.option_room = max(size_class(len(problem.lo) + 1, 1, 64), self.room)
@@ -59,25 +61,29 @@ class Layout:
         charged = {part.task for charge in problem.charges for part in charge.parts}
         sideways = not charged.isdisjoint(np.flatnonzero(~self.listed).tolist())
         pushing = bool((early > problem.lo).any() or scheduling.watched.any() or sideways)
-        lines, pooled = _lines_and_pools(problem)
+        lines, pooled = _lines_and_pools(problem, gaps)
         self._lines = _Lines(lines)
         self._pools = _Pools(pooled, len(problem.lo) * bool(pooled and problem.calendars))
         mirrored = bool(pushing or pooled)
+        retries = 0 if _orderly(problem, mirrored) else _RETRIES
         self._arcs = _ArcTables(problem, self.room)
         uses = self._pools.uses
         most = np.array(
-            [2 * len(uses[k]) + len(self._lines.uses[k]) for k in range(len(problem.lo))]
+            [2 * len(uses[k]) + len(self._lines.of(k, 0)) for k in range(len(problem.lo))]
         )
-        records = int(np.maximum.reduceat(most, problem.first[:-1]).sum()) + self._pools.records
+        most = np.maximum.reduceat(most, problem.first[:-1])
+        records = int(most.sum() + retries * problem.tasks * most.max()) + self._pools.records
         self.traits = Traits(
             lines=bool(lines),
-            setups=any(line.setup is not None for line in lines),
+            setups=any(retries or line.setup is not None for line in lines),
+            one_line=bool(lines) and self._lines.single,
+            one_arc=bool(np.diff(self._arcs.begins).max() <= 1),
             pools=bool(pooled),
             calendars=bool(problem.calendars),
             boxes=problem.sheet is not None,
             choices=any(len(problem.modes(task)) > 1 for task in range(problem.tasks)),
             modal_lags=self._arcs.modal,
-            cyclic=not _orderly(problem, mirrored),
+            retries=retries,
             pushing=pushing,
             mirrored=mirrored,
             segments=size_class(records + 1, 1, 64),
@@ -96,6 +102,12 @@ class Layout:
         sibling = np.arange(room)
         for tasks in problem.sharing.values():
             sibling[tasks] = np.roll(tasks, 1)
+        rank, ends = (
+            np.argsort(in_order(problem, [0] * problem.tasks)),
+            np.tile(np.arange(room), (2, 1)),
+        )
+        for group in bound_together(problem):
+            ends[:, group] = [[max(group, key=rank.item)], [min(group, key=rank.item)]]
         options, uses, breaks = self._options(early, late)
         slots = [(task, -FAR) for task in range(problem.tasks)]
         entries = _begins([values for _, values in scheduling.columns])
@@ -113,6 +125,7 @@ class Layout:
                 padded(_begins(modes), room + 1, np.int64),
                 sibling,
                 padded(across, room, np.int64, -1),
+                ends.ravel(),
                 padded(scheduling.watched, room, np.int64),
             ),
             options,
@@ -174,13 +187,14 @@ class Layout:
         return options, Uses(*_columns(rows, 5)), np.array(_columns(breaks, 2))
 
 
-def _lines_and_pools(problem: Problem) -> tuple[list[Resource], list[Resource]]:
+def _lines_and_pools(problem: Problem, gaps: bool) -> tuple[list[Resource], list[Resource]]:
     """On a line, a list is the order itself, and a move changes no more than it means to.
 
     A task that needs several resources at once would waste gaps there, so those are pooled.
     """
     held = [use.option for resource in problem.resources for use in resource.uses]
     simple = len(held) <= _MOSTLY_ONE * len(set(held)) and all(r.unary for r in problem.resources)
+    simple = simple and not gaps
     lines = [r for r in problem.resources if simple or r.setup is not None]
     return lines, [r for r in problem.resources if not simple and r.setup is None]
 
@@ -242,9 +256,13 @@ class _Lines:
                 tables += line.setup.ravel(), line.setup.T.ravel()
                 size += 2 * count**2
         self.setups = np.concatenate(tables)
+        self.single = bool(lines) and all(len(uses) == 1 for uses in self.uses.values())
 
     def of(self, option: int, side: int) -> list[_Use]:
+        """If none has several uses, all have one: on the last line, it ends before time begins."""
         uses = self.uses[option]
+        if self.single and not uses:
+            return [(len(self.longest) - 1, 0, -2 * FAR, 0, 0)]
         return (
             [(h, -o - d, d, k, row + self._mirror[h]) for h, o, d, k, row in uses] if side else uses
         )
