@@ -40,14 +40,16 @@ def assert_heads_and_tails_are_longest_paths(search):
 
 
 def assembly():
-    """Tasks with several predecessors and successors, a choice of machine and set-up times."""
+    """Tasks with several predecessors and successors, and a choice of machine."""
     joins = "constraint forall (j in 2..jobs) (s[j * m - m - 1] + len[j * m - m - 1] <= s[j * m]);"
-    return Case(statement("set-ups, machine", ("releases",), size=(6, 4)) + joins)
+    return Case(statement("machine", ("releases", "least lags"), size=(6, 4)) + joins)
 
 
-@pytest.mark.parametrize(
-    "stated", [lambda: case("pairs", ("least lags",)), assembly], ids=["job shop", "assembly"]
-)
+def set_ups():
+    return Case(statement("set-ups, machine").replace("a < b", "job[a] < job[b]"))
+
+
+@pytest.mark.parametrize("stated", [lambda: case("pairs"), assembly, set_ups])
 def test_every_move_keeps_the_orders_acyclic_and_the_times_exact(stated):
     stated = stated()
     scheduling = stated.scheduling
