@@ -20,11 +20,12 @@ def wander(stated, search=None, rounds=120):
     search = search or ListSearch(scheduling)
     assert not search.kernel.dispatches_a_loop()
     search.restart({}, 3)
+    search.run(search.layout.traits.members, 0)
     solutions = []
     for k in range(rounds):
         search.run(25, k / rounds)
         schedule = search.schedule(search.state, search.layout.cells.current)
-        cost, _, excess, _ = map(np.asarray, search.state.score)
+        cost, _, excess, _ = (np.asarray(field)[0] for field in search.state.score)
         values = scheduling.values(schedule)
         assert stated.accepts(values) == (not excess.any())
         if not excess.any():

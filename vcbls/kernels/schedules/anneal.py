@@ -10,8 +10,20 @@ from jax import Array, lax
 
 from vcbls.kernels import remainder
 from vcbls.kernels.arena.machine import Machine
-from vcbls.kernels.arrays import Data, at, choose, count, noise, real, take, total, uniform
-from vcbls.kernels.schedules.moves import Mix, Push, change
+from vcbls.kernels.arrays import (
+    Data,
+    at,
+    below,
+    choose,
+    count,
+    noise,
+    put,
+    real,
+    take,
+    total,
+    uniform,
+)
+from vcbls.kernels.schedules.moves import Mix, Push, change, cross
 from vcbls.kernels.schedules.serial import Board, decode, sort
 from vcbls.kernels.schedules.tables import FAR, POINT, Carry, Cells, Project, Traits
 from vcbls.xla.pin import pin
@@ -30,10 +42,11 @@ class Settings(NamedTuple):
     fall: Data  # [] float: and takes from every weight, while there is no excess
     lightest: Data  # [] float
     justify: Data  # [] float: the share of the steps that justify their schedule
+    cross: Data  # [] float: and of those that cross two members, if there are several
+    spacing: Data  # [] float: a cross that is nearer to another member is refused
     attempts: Data  # [] that a task has, to meet its maximal lags
     sorts: Data  # [] bool: whether the list is kept in the order of the starts
     thrift: Data  # [] float: what a unit of any task's length adds to the guide
-    haste: Data  # [] float: and a unit of any task's start
     mix: Mix
 
 
@@ -46,12 +59,12 @@ class Score(NamedTuple):
 
 class State(NamedTuple):
     arena: Data
-    score: Score
+    score: Score  # each field with a first axis [members]
     best: Score  # of the best solution or, before there is one, of the least excess
     weights: Data  # [weights] float
     scale: Data  # [] float: a typical loss
     dice: Data  # []
-    fresh: Data  # [] bool: the current point has a list, options and starts, but no score
+    fresh: Data  # [] so many members have a list, options and starts, but no score yet
 
 
 def run(project: Project, state: State, settings: Settings, *, traits: Traits) -> State:
@@ -61,9 +74,11 @@ def run(project: Project, state: State, settings: Settings, *, traits: Traits) -
 
 
 def step(project: Project, state: State, settings: Settings, traits: Traits) -> State:
-    m, c = Machine(state.arena), Cells.of(project, traits)
-    b, old, fresh = Board(m, c, project, traits), state.score, state.fresh
-    dice, words = noise(state.dice, 0), POINT * b.room
+    m, cells = Machine(state.arena), Cells.of(project, traits)
+    dice, words, fresh = noise(state.dice, 0), POINT * len(project.tasks.first), state.fresh > 0
+    member = pin(jnp.where(fresh, state.fresh - 1, below(dice, 8, traits.members)))
+    c = cells._replace(current=cells.current + member * words) if traits.members > 1 else cells  # type: ignore[arg-type]
+    b, old = Board(m, c, project, traits), Score(*(pin(at(x, member)) for x in state.score))
     m[c.order] = m.load(c.current, words)
     # Where lags are missed, the sorted list may miss them by more, and no move would seem to gain.
     anew = fresh | ((old.excess[0] > 0) & (uniform(dice, 7) < _RESCORED) & traits.cyclic)
@@ -72,6 +87,15 @@ def step(project: Project, state: State, settings: Settings, traits: Traits) -> 
         varies = ~anew & (project.rest.free_count > 0) & (uniform(dice, 1) < _FREE_SHARE)
         inputs = jnp.where(varies, remainder.vary(project.rest, inputs, noise(dice, 2)), inputs)
         still |= varies & (uniform(dice, 3) < 0.7)
+    if traits.members > 1:
+        crosses = pin(~still & (uniform(dice, 9) < settings.cross))
+        one, other = (below(dice, salt, traits.members) for salt in (10, 11))
+        merit = (
+            real(state.score.cost) + state.score.guide + (state.score.excess * state.weights).sum(1)
+        )
+        mate = pin(jnp.where(at(merit, one) < at(merit, other), one, other))
+        m.when(crosses, lambda: cross(b, cells.current + mate * words, noise(dice, 12)))
+        still |= crosses
     push = m.loop(
         lambda carry: carry[0],
         lambda _: (jnp.asarray(False), change(b, settings.mix, noise(dice, 4))),
@@ -87,10 +111,15 @@ def step(project: Project, state: State, settings: Settings, traits: Traits) -> 
     accepted = pin(anew | (loss < tolerance))
     excess, least_excess = total(new.excess), total(state.best.excess)
     better = jnp.where(excess == least_excess, new.cost < state.best.cost, excess < least_excess)
-    better = pin(fresh | better)
+    better = pin(better)
+
+    if traits.members > 1:
+        apart = _nearest(b, cells.current, member, accepted & crosses & ~better)
+        accepted = pin(accepted & (real(apart) >= settings.spacing))
 
     def keep() -> None:
-        m[c.key] = jnp.where(settings.sorts, b.row(c.start), 0)
+        times = b.row(c.start) + (b.own(project.options.span) if traits.members > 1 else 0)
+        m[c.key] = jnp.where(settings.sorts, times, 0)
         sort(b)
         m[c.current] = m.load(c.order, words)
 
@@ -103,10 +132,29 @@ def step(project: Project, state: State, settings: Settings, traits: Traits) -> 
     # The scale settles where that share of the losses is smaller.
     worse = real(new.cost - old.cost)
     nudge = jnp.where(worse > state.scale, _SCALE_QUANTILE, _SCALE_QUANTILE - 1) * _SCALE_RATE
-    counts = (worse > 0) & (excess <= total(old.excess))
+    counts = ~still & (worse > 0) & (excess <= total(old.excess))
     scale = state.scale * (1 + jnp.where(counts, real(nudge), 0))
     best = choose(better, new, state.best)
-    return State(m.arena, score, best, weights, scale, state.dice + 1, jnp.zeros((), bool))
+    scores = Score(
+        *(put(every, member, own) for every, own in zip(state.score, score, strict=True))
+    )
+    return State(
+        m.arena, scores, best, weights, scale, state.dice + 1, jnp.maximum(state.fresh - 1, 0)
+    )
+
+
+def _nearest(b: Board, points: int, own: Array, wanted: Array) -> Array:
+    """The least sum of the differences of its starts from those of another member."""
+    m, c = b.m, b.c
+
+    def compare(carry: Carry) -> Carry:
+        member, least = carry
+        theirs = m.load(points + member * POINT * b.room + (c.start - c.order), b.room)
+        apart = jnp.where(count(b.room) < b.project.count, jnp.abs(theirs - b.row(c.start)), 0)
+        return member + 1, jnp.where(member == own, least, jnp.minimum(least, apart.sum()))
+
+    first = m.word(jnp.where(wanted, 0, b.traits.members)), m.word(FAR)
+    return m.loop(lambda carry: carry[0] < b.traits.members, compare, first)[1]
 
 
 def _unchanged(b: Board) -> Array:
@@ -171,6 +219,8 @@ def _derive(b: Board, push: Push, kept: Array, justify: Array, attempts: Array) 
     passes = m.word(jnp.where(justify, 3, 1) if traits.mirrored else 1)
     if traits.pushing:
         passes = jnp.where(push.side == 1, 2, passes)
+    if traits.members > 1:
+        passes = m.word(2)  # their lists are in the order of the ends, ready to be run backwards
     first = passes, jnp.asarray(True), m.word(0)
     return m.loop(lambda carry: carry[0] > 0, one_pass, first)[2]  # type: ignore[no-any-return]
 
@@ -189,7 +239,7 @@ def _measure(b: Board, lagging: Array, inputs: Array, settings: Settings, dice: 
     spent = [total(jnp.where(real_tasks, take(row, option), 0)) for row in project.spent]
     over = [jnp.maximum(x - project.limits[k], 0) for k, x in enumerate(spent)]
     excess = jnp.stack([real(x) for x in (total(late) + lagging, *over)])
-    guide = settings.haste * real(total(jnp.where(real_tasks, start, 0)))
+    guide = jnp.zeros((), np.float32)
     if traits.choices:
         guide += settings.thrift * real(
             total(jnp.where(real_tasks, b.own(project.options.span), 0))

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from vcbls.kernels.arrays import Data, at, below, count, least, noise, real, uniform
-from vcbls.kernels.schedules.serial import Board, over_arcs
+from vcbls.kernels.arrays import Data, at, below, count, least, noise, real, take, uniform
+from vcbls.kernels.schedules.serial import Board, over_arcs, sort
 from vcbls.kernels.schedules.tables import FAR, Carry
 from vcbls.xla.pin import pin
 
@@ -83,6 +83,18 @@ def change(b: Board, mix: Mix, dice: Array) -> Push:
         push = _push(b, push, passed, pushes, mix, noise(dice, 9))
     _shift(b, origin, target)
     return push
+
+
+def cross(b: Board, mate: Array, dice: Array) -> None:
+    """The tasks of a stretch of the list take the order that they have in another member."""
+    m, c, project, _ = b
+    start, option = (m.load(mate + (row - c.order), b.room) for row in (c.start, c.option))
+    theirs = start + take(project.options.span, option)
+    own = pin(b.row(c.start) + b.own(project.options.span))
+    ends = [at(own, m[c.order + below(dice, k, project.listed.astype(np.int32))]) for k in (0, 1)]
+    early, late = own < jnp.minimum(*ends), own > jnp.maximum(*ends)
+    m[c.key] = jnp.where(early, -FAR, jnp.where(late, FAR, theirs))
+    sort(b)
 
 
 def _on_chain(b: Board, dice: Array) -> tuple[Array, Array]:

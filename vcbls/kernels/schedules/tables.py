@@ -36,6 +36,7 @@ class Traits(NamedTuple):
     retries: int  # placings that may be undone, for each task, where a list cannot ensure every arc
     pushing: bool  # some task may gain from a later start
     mirrored: bool  # schedules are justified
+    members: int  # points that are annealed side by side, and crossed
     segments: int  # records that a schedule may need
 
     @property
@@ -45,7 +46,7 @@ class Traits(NamedTuple):
     @property
     def resumes(self) -> bool:
         """Whether a change to the list leaves all earlier tasks where they were."""
-        return not (self.cyclic or self.pushing or self.boxes)
+        return not (self.cyclic or self.pushing or self.boxes or self.members > 1)
 
 
 class Tasks(NamedTuple):
@@ -150,7 +151,7 @@ class Cells(NamedTuple):
     box_end: int
     box_low: int
     box_high: int
-    current: int  # [point, tasks]
+    current: int  # [members, point, tasks]
     best: int  # [point, tasks]
     free: int  # [lines] from when
     last: int  # [lines] the task there or, with set-up times, its record
@@ -162,6 +163,6 @@ class Cells(NamedTuple):
     @staticmethod
     def of(project: Project, traits: Traits) -> Cells:
         tasks, lines = len(project.tasks.first), len(project.longest_setup)
-        sizes = [tasks] * 14 + [POINT * tasks] * 2 + [lines] * 3
+        sizes = [tasks] * 14 + [traits.members * POINT * tasks, POINT * tasks] + [lines] * 3
         sizes += [len(project.guards), SEGMENT * traits.segments]
         return Cells(*np.cumsum([RESULTS, *sizes]).tolist())

@@ -20,15 +20,18 @@ from vcbls.structures.schedules.problem import Schedule
 from vcbls.structures.schedules.scheduling import Scheduling
 from vcbls.xla.kernel import Kernel, put
 
-_HEAT = 0.7, 0.1  # at the start and at the end, in typical losses
-_RISE, _FALL = (1e-3, 4e-4), 3e-4
-_FIRST_WEIGHT, _LIGHTEST = (10, 2), 0.1  # in the cost of a unit of time
-_CRITICAL = 0.97, 0.3  # on lines alone, and otherwise
-_MODE, _TRADE, _PUSH = 0.4, 0.15, 0.2
-_JUSTIFY = 1.0, 0.1  # without maximal lags, and with them
+# Set by short runs on job shops and projects of 100 to 500 tasks.
+_HEAT = (0.7, 0.1), (0.25, 0.07)  # first and last, in typical losses: of one member, and of many
+_CRITICAL = 0.97, 0.6  # on lines alone, and with pools
+_MODE, _PUSH, _CROSS = 0.4, 0.2, 0.5
+_TRADE = 0.15, 0.6  # without budgets, and with them
+_SPACING = 0.9  # at the start, in mean lengths for each task
+_DISTANCE = 0.3  # of the list
+_THRIFT = 3.0  # times what a longer task would cost, if all that run at once shared the delay
+_LIGHTEST, _FALL = 0.1, 3e-4  # weights are in the cost of a unit of time
+# Without maximal lags, and with them: a search must pass through schedules that miss those.
+_FIRST_WEIGHT, _RISE, _JUSTIFY = (10, 2), (1e-3, 4e-4), (1.0, 0.1)
 _WHOLE, _ATTEMPTS = (0.05, 0.6), (2, 1000)  # for a list by starts, and for one by groups
-_THRIFT, _HASTE = 3.0, 0.0
-_DISTANCE = 0.5
 
 
 class ListSearch:
@@ -49,7 +52,6 @@ class ListSearch:
         spans = problem.span[problem.first[:-1] + scheduling.first.mode]
         self._length = max(float(spans.mean()), 1.0)
         self._crowd = max(spans.sum() / max(np.ptp(scheduling.first.start) + self._length, 1), 1)
-        self._total_weight = float(sum(weights))
         self._begin(scheduling.first, {}, 0)
         arguments = project, self.state, self._settings(0, 0)
         self.kernel = Kernel(anneal.run, *arguments, static={"traits": traits}, x64=True)
@@ -87,18 +89,20 @@ class ListSearch:
         scheduling, layout, rest = self.scheduling, self.layout, self.layout.project.rest
         problem, tasks = scheduling.problem, slice(scheduling.problem.tasks)
         arena = np.zeros(layout.cells.size, np.int64)
-        point = arena[layout.cells.current :][: POINT * layout.room].reshape(POINT, -1)
-        order, option, start, cause, hold, _ = point
+        rng, members = np.random.default_rng(seed), layout.traits.members
+        points = arena[layout.cells.current : layout.cells.best].reshape(members, POINT, -1)
         keys = by_groups(problem, schedule.start) if self.grouped else schedule.start.tolist()
-        listed = [task for task in in_order(problem, keys) if layout.listed[task]]
-        order[: len(listed)] = listed
-        option[tasks], start[tasks] = problem.first[:-1] + schedule.mode, schedule.start
-        cause[:], hold[:], hold[-1] = -1, -FAR, FAR
-        if near:
-            hold[tasks] = np.where(scheduling.watched | ~layout.listed, schedule.start, -FAR)
+        for order, option, start, cause, hold, _ in points[::-1]:
+            listed = [task for task in in_order(problem, keys) if layout.listed[task]]
+            order[: len(listed)] = listed
+            option[tasks], start[tasks] = problem.first[:-1] + schedule.mode, schedule.start
+            cause[:], hold[:], hold[-1] = -1, -FAR, FAR
+            if near:
+                hold[tasks] = np.where(scheduling.watched | ~layout.listed, schedule.start, -FAR)
+            keys = (schedule.start + rng.random(problem.tasks) * np.ptp(schedule.start)).tolist()
         inputs: Any = np.zeros(0, np.int32)
         if rest is not None:
-            inputs = scheduling.remainder.inputs(np.random.default_rng(seed), near)
+            inputs = scheduling.remainder.inputs(rng, near)
             inputs = padded(inputs, len(rest.source), rest.bias.dtype)
         excess = np.zeros(
             1 + len(layout.project.limits) + (len(rest.rows) if rest else 0), np.float32
@@ -106,14 +110,19 @@ class ListSearch:
         score = anneal.Score(np.int64(0), np.float32(0), excess, inputs)
         weights = excess + np.float32(_FIRST_WEIGHT[layout.traits.cyclic] * self._unit)
         scale = np.float32(self._unit * self._length / 4)
-        self.state = anneal.State(arena, score, score, weights, scale, np.int32(seed), np.True_)
+        scores = anneal.Score(*(np.stack([field] * members) for field in score))
+        worst = score._replace(excess=excess + np.float32(np.inf))
+        self.state = anneal.State(
+            arena, scores, worst, weights, scale, np.int32(seed), np.int32(members)
+        )
 
     def _settings(self, steps: int, cooled: float) -> anneal.Settings:
         traits, tasks = self.layout.traits, self.scheduling.problem.tasks
+        hot, cold = _HEAT[traits.members > 1]
         mix = Mix(
             critical=_CRITICAL[traits.pools],
             mode=_MODE * traits.choices,
-            trade=_TRADE,
+            trade=_TRADE[bool(self.scheduling.problem.budgets)],
             whole=_WHOLE[self.grouped],
             push=_PUSH * traits.pushing,
             distance=max(_DISTANCE * tasks, 4),
@@ -121,14 +130,15 @@ class ListSearch:
         )
         return anneal.Settings(
             steps=np.int32(steps),
-            heat=np.float32(_HEAT[0] * (_HEAT[1] / _HEAT[0]) ** cooled),
+            heat=np.float32(hot * (cold / hot) ** cooled),
             rise=np.float32(_RISE[traits.cyclic]),
             fall=np.float32(_FALL),
             lightest=np.float32(_LIGHTEST * self._unit),
             justify=np.float32(0 if self.grouped else _JUSTIFY[traits.cyclic]),
+            cross=np.float32(_CROSS),
+            spacing=np.float32(_SPACING * (1 - cooled) * self._length * tasks),
             attempts=np.int32(_ATTEMPTS[self.grouped]),
             sorts=np.bool_(not self.grouped),
             thrift=np.float32(_THRIFT * self._unit / self._crowd),
-            haste=np.float32(_HASTE * self._unit / tasks),
             mix=Mix(*map(np.float32, mix)),
         )

@@ -31,6 +31,7 @@ from vcbls.structures.schedules.wishes import wishes
 
 _MOSTLY_ONE = 1.2  # uses for each option
 _RETRIES = 32
+_MEMBERS, _CROWD = 32, 300  # with more tasks there is time for only one point
 _WORD = 62  # bits of a pool
 _Use = tuple[int, int, int, int, int]  # as in `Uses`
 
@@ -86,6 +87,7 @@ class Layout:
             retries=retries,
             pushing=pushing,
             mirrored=mirrored,
+            members=_MEMBERS if _is_plain_project(problem) and not (retries or pushing) else 1,
             segments=size_class(records + 1, 1, 64),
         )
         self.project = self._project(scheduling, across, early, late)
@@ -197,6 +199,13 @@ def _lines_and_pools(problem: Problem, gaps: bool) -> tuple[list[Resource], list
     simple = simple and not gaps
     lines = [r for r in problem.resources if simple or r.setup is not None]
     return lines, [r for r in problem.resources if not simple and r.setup is None]
+
+
+def _is_plain_project(problem: Problem) -> bool:
+    """Crossing pays on a makespan, which leaves a single list on a plateau, and not elsewhere."""
+    fixed = (~problem.barred).sum() == problem.tasks and problem.sheet is None
+    shared = not all(resource.unary for resource in problem.resources)
+    return bool(fixed and shared and len(problem.charges) == 1 and problem.tasks < _CROWD)
 
 
 def _orderly(problem: Problem, mirrored: bool) -> bool:
