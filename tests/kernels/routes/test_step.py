@@ -21,6 +21,7 @@ KINDS = [
     "prizes, with vehicles and windows",
     "a fine for being late",
     "last return, then length",
+    "arrivals, with arcs ruled out",
     "allowed vehicles",
     "odd rules",
     "list with precedences",

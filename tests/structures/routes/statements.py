@@ -218,6 +218,23 @@ STATEMENTS = {
         constraint van[1] = 2; {SHORTEST}""",
         1,
     ),
+    "vehicles named at the ends": Statement(
+        f"""{TOUR} {LOAD} array [N] of var V: van;
+        constraint forall (v in V) (van[n + v] = v /\\ van[n + m + v] = v);
+        constraint forall (i in C) (van[next[i]] = van[i]) /\\ van[1] != van[2]; {SHORTEST}""",
+        1,
+    ),
+    "a shared dock": Statement(
+        f"""{TOUR} {LOAD} {CLOCK} array [N] of var 0..H: begin; array [N] of var 0..H: leave;
+        constraint forall (i in 1..n + m) (t[i] <= begin[i] /\\ begin[i] + stay[i] <= leave[i]
+            /\\ leave[i] + d[i, next[i]] = t[next[i]] /\\ begin[i] in opens[at[i]]..shuts[at[i]]);
+        constraint disjunctive(begin[1..4], stay[1..4]); {SHORTEST}""",
+        2,
+        whole=False,
+    ),
+    "a customer that fills a vehicle": Statement(
+        f"""{TOUR} {VAN} {LOAD} constraint next[1] in E; {SHORTEST}""", 1
+    ),
     "stops, counted": Statement(
         f"{TOUR} {LOAD} {VAN} constraint forall (v in V) (count(van[C], v) <= {STOPS}); {SHORTEST}",
         2,
@@ -344,6 +361,11 @@ STATEMENTS = {
     ),
     "last return, then length": Statement(
         f"{TOUR} {LOAD} {TIME} solve minimize 20 * max(t) + {LENGTH};", 2
+    ),
+    "arrivals, with arcs ruled out": Statement(
+        f"""{TOUR} {LOAD} {CLOCK} {DRIVE} constraint next[1] in E /\\ next[2] in E;
+        solve minimize sum (i in E) (t[i]);""",
+        2,
     ),
     "sum of arrivals": Statement(
         f"{TOUR} {LOAD} {CLOCK} {DRIVE} solve minimize sum (i in C) (t[i]);", 2

@@ -92,6 +92,13 @@ def test_a_near_miss_says_what_stood_in_the_way(text, words):
     assert any(words in obstacle.sentence for obstacle in Case(data(9, 3) + text).obstacles)
 
 
+def test_cycles_that_only_share_a_number_are_no_routes():
+    text = """array [C] of var C: next; array [C] of var C: ring; constraint all_different(next);
+        constraint forall (i in C) (ring[next[i]] = ring[i]) /\\ nvalue(ring) = 3;
+        solve minimize sum (i in C) (km[i, next[i]]);"""
+    assert Case(data(9, 3) + text).routing is None
+
+
 def test_a_permutation_that_is_no_tour_is_left_alone():
     text = f"{LIST} solve minimize sum (i, j in C) (demand[i] * km[order[i], order[j]]);"
     assert Case(data(7, 3) + text).routing is None

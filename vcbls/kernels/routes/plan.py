@@ -47,10 +47,7 @@ def settle(network: Network, plan: Plan, place: Array, gone: Array | None = None
         head = at(plan.after, tail)
         after = plan.after
         if gone is not None:
-            links = plan.after
-            head = lax.while_loop(
-                lambda n: (n < places) & at(gone, n), lambda n: at(links, n), head
-            )
+            head = _first_kept(plan.after, gone, head)
             after = put(after, tail, head)
         head = pin(head)
         steps = [gain(clock, tail, head) for clock in network.clocks]
@@ -71,17 +68,29 @@ def settle(network: Network, plan: Plan, place: Array, gone: Array | None = None
 
     times = [at(own.time, place) for own in plan.clocks]
     start = (plan, place, at(plan.rank, place), times)
-    plan, end, _, _ = lax.while_loop(lambda state: state[1] < places, forwards, start)
-    return _backwards(network, plan, end) if network.clocks else plan
+    # Under `vmap`, a walker that has finished still runs the others' turns, on links that may form
+    # a cycle. So every walk along links also counts its steps.
+    plan, end, length, _ = lax.while_loop(
+        lambda state: (state[1] < places) & (state[2] < places), forwards, start
+    )
+    return _backwards(network, plan, end, length) if network.clocks else plan
 
 
-def _backwards(network: Network, plan: Plan, end: Array) -> Plan:
+def _first_kept(after: Array, gone: Array, node: Array) -> Array:
+    def going(state: tuple[Array, Array]) -> Array:
+        return (state[0] < len(after)) & at(gone, state[0]) & (state[1] > 0)
+
+    start = node, jnp.asarray(len(after), np.int32)
+    return lax.while_loop(going, lambda state: (at(after, state[0]), state[1] - 1), start)[0]
+
+
+def _backwards(network: Network, plan: Plan, end: Array, length: Array) -> Plan:
     """Summarises what follows each place, so that an insertion is scored by a few look-ups."""
 
     def summary(own: Reading) -> Reading:
         return own._replace(time=None, step=None)
 
-    def turn(state: tuple) -> tuple:
+    def turn(_: Array, state: tuple) -> tuple:
         tables, head, beyond = state
         tail = at(plan.before, head)
         steps = [at(own.step, tail) for own in plan.clocks]
@@ -106,9 +115,8 @@ def _backwards(network: Network, plan: Plan, end: Array) -> Plan:
         slack = own.slack and Slack(zero, BARRED, zero, zero)
         return Reading(None, None, limit, slack, None if own.reach is None else -limit)
 
-    start = network.customers + end - len(plan.after)
     state = ([summary(own) for own in plan.clocks], end, [nothing(own) for own in plan.clocks])
-    tables = lax.while_loop(lambda state: state[1] != start, turn, state)[0]
+    tables = lax.fori_loop(np.int32(0), length, turn, state)[0]
     clocks = (
         new._replace(time=old.time, step=old.step)
         for new, old in zip(tables, plan.clocks, strict=True)

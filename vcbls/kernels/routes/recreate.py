@@ -133,7 +133,7 @@ def _timing(
     if clock.charges is not None:
         assert own.slack is not None
         slope, due, rate, fee = (real(at(column, customer)) for column in clock.charges)
-        late, push = real(time) - due, real(new - old)
+        late, push = real(time) - due, real(jnp.maximum(new - old, 0))
         scores += slope * real(time) + jnp.where(late > 0, fee + rate * late, 0)
         beyond = push - own.slack.room
         scores += own.slack.rate * push
@@ -141,5 +141,5 @@ def _timing(
     if clock.longest is not None and own.reach is not None:
         reached = jnp.maximum(new + own.reach, time + at(clock.longest.offset, customer))
         more = jnp.maximum(reached, longest) - jnp.maximum(old + own.reach, longest)
-        scores += real(clock.longest.weight) * real(more)
+        scores += real(clock.longest.weight) * real(jnp.maximum(more, 0))
     return scores.astype(np.float32)

@@ -176,7 +176,10 @@ class Layout:
             leave, enter = (np.maximum(nodes(part), -self.far // 2) for part in parts)
             leave = leave[:places]
         else:
-            step = self._arcs(np.maximum(clock.step, -self.far), self.dtype, 0)
+            # Estimates are floats, which a missing step would swamp. These mean the same.
+            carried = np.maximum(clock.step, clock.floor - np.maximum(clock.hi, clock.lo)[:, None])
+            carried = np.where(self.moving, np.maximum(carried, -self.far), 0)
+            step = self._arcs(carried, self.dtype, 0)
             into = step[:, :places].T.copy()
         if quantity and (own := quantity.charges):
             charges = tables.Charges(*map(nodes, (own.slope, own.due, own.rate, own.fee)))

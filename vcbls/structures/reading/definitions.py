@@ -71,6 +71,7 @@ class Definitions:
         self._functions: deque[Constraint] = deque()
         self._equations: deque[Constraint] = deque()
         self._supports: dict[Var, frozenset[Var] | None] = {}
+        self._early: Container[str] = ()
         skipped = set(skip)
         for constraint in model.constraints:
             if constraint not in skipped:
@@ -116,6 +117,11 @@ class Definitions:
                 self._learn(var)
         self._close()
 
+    def undefine(self, var: Var) -> None:
+        """Takes a defined variable as given instead. Its definition becomes a root."""
+        self.roots[self.of.pop(var)] = self.given[var] = None
+        self._supports.clear()
+
     def redefine(self, var: Var, constraint: Constraint) -> None:
         """Gives a known variable a new definition, which must not depend on that variable."""
         self.given.pop(var, None)
@@ -123,12 +129,14 @@ class Definitions:
         self.of[var] = constraint
         self._supports.clear()
 
-    def settle(self) -> list[Var]:
+    def settle(self, early: Container[str] = ()) -> list[Var]:
         """Makes every variable known, and returns those that had to be taken as given.
 
         A variable that inequalities only push up, such as a lateness or a makespan, is defined
-        as the least value that they allow. That may lose solutions, but never adds one.
+        as the least value that they allow. That may lose solutions, but never adds one. It is
+        done only if arithmetic alone reads the variable, or the constraints named in `early`.
         """
+        self._early = early
         free = []
         computed = {c.defines if c.name == "int_lin_eq" else result_of(c) for c in self.roots}
         goal = self.model.objective
@@ -253,7 +261,9 @@ class Definitions:
     def _lower(self, var: Var) -> bool:
         """Defines a variable as the greatest of its lower bounds, if they are all known."""
         readers = self.readers[var]
-        if not all(c.name in _ARITHMETIC or _reads_only(c, var) for c in readers):
+        if not all(
+            c.name in _ARITHMETIC or c.name in self._early or _reads_only(c, var) for c in readers
+        ):
             return False
         if var in self._within or any(result_of(c) is var for c in readers):
             return False

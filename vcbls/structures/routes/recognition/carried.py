@@ -54,9 +54,9 @@ class Carried:
         if up[known].any() or (up != down).any() or not known[customers, customers][inner].all():
             return None
         value = self.fixed_values()
-        if (value[problem.starts] == -FAR).any():
+        values = np.where(value[problem.starts] > -FAR, value[problem.starts], value[problem.ends])
+        if (values == -FAR).any():
             return None
-        values = value[problem.starts]
         lo, hi = self._visited_bounds(1)
         pinned = self.fixed & (value > -FAR)
         lo = np.where(self.fixed, np.where(pinned, value, -FAR), lo)

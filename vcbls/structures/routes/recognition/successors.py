@@ -8,6 +8,7 @@ import numpy as np
 
 from vcbls.graph.graph import Ints
 from vcbls.model.model import Model, Var
+from vcbls.model.terms import variables_in
 from vcbls.structures.reading.definitions import Definitions, looks_up
 from vcbls.structures.reading.forms import Opaque
 from vcbls.structures.reading.lanes import Reader
@@ -24,6 +25,9 @@ from vcbls.structures.routes.recognition.threads import Thread, certain_arcs, de
 from vcbls.structures.routes.recognition.tours import Tour
 from vcbls.structures.routes.recognition.usage import read_usage
 from vcbls.structures.structure import Obstacle
+
+# A time that these read is still derived: another order may do what a delay would.
+_TIMED = ("vcbls_cumulative", "vcbls_disjunctive", "vcbls_disjunctive_strict")
 
 
 def survey_tour(model: Model, tour: Tour) -> tuple[Survey, Tour] | None:
@@ -54,7 +58,7 @@ def _survey(model: Model, tour: Tour) -> Survey | None:
         return None
     definitions.give(anchors)
     _give_looked_up(definitions, tour.size)
-    definitions.settle()
+    definitions.settle(early=_TIMED)
     free = definitions.given.keys() - anchors.keys()
     reader = Reader(definitions)
     arcs = ArcReader(reader, tour)
@@ -72,6 +76,8 @@ def _survey(model: Model, tour: Tour) -> Survey | None:
     if problem.customers < 3:
         return None
     _read_threads(survey, arcs, found, facts)
+    if not tour.closed and not any((q.clock.step > 0).any() for q in problem.quantities):
+        return None
     fleet = Fleet(survey)
     sums = Sums(fleet)
     sums.read()
@@ -114,7 +120,12 @@ def _give_looked_up(definitions: Definitions, size: int) -> None:
                 index, entries, _ = root.args
                 if definitions.known(index) and entries not in seen:
                     seen.add(entries)
-                    definitions.give(x for x in entries if isinstance(x, Var))
+                    members = variables_in(entries)
+                    # Where only depots can follow a node, its look-up has become a definition.
+                    defined = [var for var in members if var in definitions.of]
+                    for var in defined if 2 * len(defined) < len(members) else ():
+                        definitions.undefine(var)
+                    definitions.give(members)
 
 
 def _read_certain_arcs(
@@ -194,7 +205,7 @@ def _read_threads(survey: Survey, arcs: ArcReader, found: list[Thread], facts: F
         resets = (own[problem.starts] >= 0) & np.isin(own[problem.starts], own[problem.ends])
         for start in np.flatnonzero(resets & ~thread.linked[problem.site[problem.starts]]):
             _reset_at(own, own[problem.starts][start], problem, facts, true, lo, hi)
-        if thread.tangled or sides[: problem.customers].any():
+        if sides[: problem.customers].any():
             why = "{} is not carried: the arcs into a node and out of it read different variables"
             survey.obstacles.append(Obstacle(why, variables[own.max()]))
             continue

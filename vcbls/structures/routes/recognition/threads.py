@@ -19,7 +19,6 @@ class Thread:
     arrive: Ints  # the variable that the arcs into it read
     entered: Bools  # whether any allowed arc into it says something of this thread
     linked: Bools  # and whether any carries a value over
-    tangled: bool  # some node has two variables on one side
 
     @property
     def own(self) -> Ints:
@@ -43,8 +42,8 @@ def threads(facts: Facts, allowed: Bools, variables: int) -> list[Thread]:
     x, y = (np.cumsum(linked) - 1)[[links.x, links.y]]
     # A variable belongs to the node that most of its arcs have in common.
     cells = [v * size + node for v in (x, y) for node in (links.tail, links.head)]
-    votes = sum(np.bincount(cell, minlength=len(names) * size) for cell in cells)
-    x_tail, x_head, y_tail, y_head = (np.asarray(votes)[cell] for cell in cells)
+    votes = np.sum([np.bincount(cell, minlength=len(names) * size) for cell in cells], 0)
+    x_tail, x_head, y_tail, y_head = (votes[cell] for cell in cells)
     straight = x_tail * y_head >= x_head * y_tail
     at_tail, at_head = np.where(straight, x, y), np.where(straight, y, x)
 
@@ -63,15 +62,16 @@ def threads(facts: Facts, allowed: Bools, variables: int) -> list[Thread]:
         own = np.flatnonzero(component[x] == number)
         tails, heads = links.tail[own], links.head[own]
         leave, arrive = np.full(size, -1), np.full(size, -1)
-        leave[tails], arrive[heads] = names[at_tail[own]], names[at_head[own]]
-        tangled = (leave[tails] != names[at_tail[own]]) | (arrive[heads] != names[at_head[own]])
+        # A rule that only happens to read an arc may name another node's variable.
+        for side, ends, at in ((leave, tails, at_tail[own]), (arrive, heads, at_head[own])):
+            cell = np.flatnonzero(np.bincount(at * size + ends))
+            cell = cell[np.argsort(votes[cell], kind="stable")]
+            side[cell % size] = names[cell // size]
         # A node that only fixed nodes can precede or follow has no link on that side.
         for side, other, node in ((leave, arrive, bounds.tail), (arrive, leave, bounds.head)):
             named = node[(other[node] == bounds.x) & (side[node] < 0)]
             side[named] = other[named]
-        thread = Thread(
-            leave, arrive, np.zeros(size, bool), np.zeros(size, bool), bool(tangled.any())
-        )
+        thread = Thread(leave, arrive, np.zeros(size, bool), np.zeros(size, bool))
         thread.linked[heads[allowed[tails, heads]]] = True
         thread.entered[facts.head[taken & thread.has(variables)[facts.x]]] = True
         found.append(thread)
