@@ -11,7 +11,7 @@ from jax import export, lax
 import vcbls
 from tests.random_models import random_model
 from vcbls.check import Checker
-from vcbls.flatzinc.model import Output
+from vcbls.model.model import Output
 
 
 @pytest.fixture(scope="module")

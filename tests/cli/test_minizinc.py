@@ -14,8 +14,8 @@ from vcbls.cli import main
 from vcbls.cli.arguments import build_parser
 from vcbls.errors import VcblsError
 from vcbls.flatzinc import parse
-from vcbls.flatzinc.domain import Domain
 from vcbls.minizinc import find_minizinc, flatten, solver_configuration
+from vcbls.model.domain import Domain
 
 SMALL = 'int: n;\nvar 1..n: x;\nsolve minimize x;\noutput ["x is \\(x) of \\(n)\\n"];\n'
 

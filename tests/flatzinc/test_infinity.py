@@ -5,8 +5,8 @@ import pytest
 import vcbls
 from vcbls.errors import VcblsError
 from vcbls.flatzinc import parse
-from vcbls.flatzinc.domain import INF, Domain
 from vcbls.flatzinc.text_format import parse_text
+from vcbls.model.domain import INF, Domain
 
 SETS = {
     "1..infinity": [(1, INF)],

@@ -2,8 +2,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from vcbls.flatzinc import parse
-from vcbls.flatzinc.domain import Domain
 from vcbls.flatzinc.output import format_solution, format_statistics, format_value
+from vcbls.model.domain import Domain
 
 
 def test_a_solution_has_exactly_the_output_items():

@@ -11,10 +11,10 @@ from benchmarks import fuzz_inputs
 from tests.random_models import PREDICATES, random_model, to_flatzinc
 from vcbls.errors import VcblsError
 from vcbls.flatzinc import fast_path, grammar, parse, read, source
-from vcbls.flatzinc.domain import Domain
-from vcbls.flatzinc.model import Var
 from vcbls.flatzinc.signatures import SIGNATURES
 from vcbls.flatzinc.text_format import parse_text
+from vcbls.model.domain import Domain
+from vcbls.model.model import Var
 
 SAMPLE = fuzz_inputs.TEXT_SAMPLES[0]
 HEAD = "var 1..3: x; var bool: p; var set of 1..2: s;\n"

@@ -20,13 +20,13 @@ from vcbls.api.trees import Moves, Scores, State
 from vcbls.classify import Policy
 from vcbls.engine.levels import lay_out
 from vcbls.errors import VcblsError
-from vcbls.flatzinc.domain import Domain
-from vcbls.flatzinc.model import Model, Output, Var
 from vcbls.flatzinc.syntax import shorten
 from vcbls.graph.graph import Ints
 from vcbls.kernels.wide import levels
 from vcbls.kernels.wide.levels import Levels
 from vcbls.lowering import lower
+from vcbls.model.domain import Domain
+from vcbls.model.model import Model, Output, Var
 from vcbls.presolve import Unsatisfiable, simplify
 from vcbls.search.relaxation import Relaxation
 from vcbls.xla.settings import exact

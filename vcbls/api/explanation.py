@@ -10,11 +10,11 @@ import numpy as np
 from vcbls.api.display import Displayed, Table
 from vcbls.api.names import Names, label
 from vcbls.classify import Classification, Policy, Role, classify
-from vcbls.flatzinc.model import Constraint, Model, Term, Var
 from vcbls.flatzinc.syntax import shorten
 from vcbls.graph.graph import Graph, Group, Ints, Keeps, Op
 from vcbls.lowering import Lowered, lower
 from vcbls.minizinc.glossary import Glossary
+from vcbls.model.model import Constraint, Model, Term, Var
 from vcbls.model.terms import is_binary
 from vcbls.presolve import Simplified, Unsatisfiable, simplify
 from vcbls.presolve.redundancy import Redundancy

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from vcbls.errors import VcblsError
-from vcbls.flatzinc.domain import Domain
 from vcbls.flatzinc.syntax import shorten
 from vcbls.minizinc.declarations import Compound, Declared, leaves
+from vcbls.model.domain import Domain
 from vcbls.model.model import INTRODUCED, Model, Output, Value, Var
 
 

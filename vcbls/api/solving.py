@@ -16,8 +16,8 @@ from vcbls.api.display import Displayed, Table
 from vcbls.api.model import Model
 from vcbls.api.names import python_value
 from vcbls.errors import VcblsError
-from vcbls.flatzinc.model import Value
 from vcbls.flatzinc.syntax import shorten
+from vcbls.model.model import Value
 from vcbls.search.protocol import Device, Options, Plan, Progress, Search, Status, available_cores
 from vcbls.search.run import run
 

@@ -24,9 +24,9 @@ from vcbls.cli.console import Console, report_failure
 from vcbls.cli.printer import Printer
 from vcbls.errors import VcblsError
 from vcbls.flatzinc import output
-from vcbls.flatzinc.model import Model, Value
 from vcbls.minizinc import Workspace
 from vcbls.minizinc.glossary import Glossary
+from vcbls.model.model import Model, Value
 from vcbls.search.protocol import Options, Progress
 
 Run: TypeAlias = Callable[[Model, Options, Progress], None]

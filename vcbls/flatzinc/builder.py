@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from math import prod
 from typing import Any
 
-from vcbls.flatzinc.domain import UNBOUNDED, Domain
 from vcbls.flatzinc.signatures import describe, has_type, signature_of
 from vcbls.flatzinc.syntax import Call, Expression, Fault, Text, Type, shorten
+from vcbls.model.domain import UNBOUNDED, Domain
 from vcbls.model.model import INTRODUCED, Constraint, Kind, Model, Output, Sense, Value, Var
 
 _SEARCHES = ("int_search", "bool_search", "set_search")

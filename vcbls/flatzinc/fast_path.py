@@ -14,8 +14,6 @@ from operator import getitem
 from typing import Any
 
 from vcbls.flatzinc.builder import Builder
-from vcbls.flatzinc.domain import BOOLEAN, UNBOUNDED, Domain
-from vcbls.flatzinc.model import Constraint, Var
 from vcbls.flatzinc.signatures import SCALAR_TYPES, SIGNATURES, has_type
 from vcbls.flatzinc.syntax import (
     MAX_NESTING,
@@ -29,6 +27,8 @@ from vcbls.flatzinc.syntax import (
     integer,
     span,
 )
+from vcbls.model.domain import BOOLEAN, UNBOUNDED, Domain
+from vcbls.model.model import Constraint, Var
 
 # Long arrays are split piece by piece, since a thread that keeps a deadline waits for each C call.
 _PIECE = 1 << 16

@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken, v_args
 
 from vcbls.flatzinc.builder import Builder
-from vcbls.flatzinc.domain import BOOLEAN, UNBOUNDED, Domain
 from vcbls.flatzinc.syntax import Call, Expression, Fault, Text, Type, integer, shorten, span
+from vcbls.model.domain import BOOLEAN, UNBOUNDED, Domain
 from vcbls.resources import data_folder
 
 Item: TypeAlias = Callable[[Builder, int], None]

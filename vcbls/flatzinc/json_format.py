@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 from vcbls.errors import VcblsError
 from vcbls.flatzinc.builder import Builder
-from vcbls.flatzinc.domain import BOOLEAN, UNBOUNDED, Domain
-from vcbls.flatzinc.model import Kind, Model, Output, Var
 from vcbls.flatzinc.syntax import MAX_NESTING, Call, Expression, Fault, Text, Type, integer, shorten
+from vcbls.model.domain import BOOLEAN, UNBOUNDED, Domain
+from vcbls.model.model import Kind, Model, Output, Var
 
 T = TypeVar("T")
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping, Sequence
 
-from vcbls.flatzinc.domain import Domain
-from vcbls.flatzinc.model import Kind, Model, Value, Var
+from vcbls.model.domain import Domain
+from vcbls.model.model import Kind, Model, Value, Var
 
 SEPARATOR = "----------\n"
 COMPLETE = "==========\n"

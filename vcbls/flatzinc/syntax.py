@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 from vcbls.errors import VcblsError
-from vcbls.flatzinc.model import Kind
 from vcbls.model.domain import INF, Domain
+from vcbls.model.model import Kind
 
 MAX_NESTING = 100
 """The deepest brackets. Whatever walks an expression may recurse this far."""

@@ -6,8 +6,8 @@ import re
 
 from vcbls.flatzinc.builder import Builder
 from vcbls.flatzinc.fast_path import FastPath
-from vcbls.flatzinc.model import Model
 from vcbls.flatzinc.syntax import MAX_NESTING, STRING, Fault, ItemError
+from vcbls.model.model import Model
 
 _COMMENT = r"%[^\n]*|/\*[\s\S]*?\*/"
 _BLANK = re.compile(rf"[ \t\n\f]+|{_COMMENT}")

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from vcbls.flatzinc.domain import Domain
-from vcbls.flatzinc.model import Constraint, Model, Term, Value, Var
+from vcbls.model.domain import Domain
+from vcbls.model.model import Constraint, Model, Term, Value, Var
 from vcbls.presolve.network import Network, aliased
 from vcbls.presolve.probing import probe
 from vcbls.presolve.sets import Members, expand_assignment, expand_sets

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from vcbls.classify import Classification
-from vcbls.flatzinc.model import Constraint, Model, Value, Var
 from vcbls.graph.graph import Ints
 from vcbls.graph.starts import Style, start
 from vcbls.lowering import lower
+from vcbls.model.model import Constraint, Model, Value, Var
 from vcbls.presolve import Simplified
 
 

@@ -14,8 +14,8 @@ from functools import partial
 import numpy as np
 
 from vcbls.check import Checker
-from vcbls.flatzinc.model import Model, Value, Var
 from vcbls.graph.graph import Ints
+from vcbls.model.model import Model, Value, Var
 from vcbls.presolve import Simplified, Unsatisfiable
 from vcbls.presolve.redundancy import Redundancy
 from vcbls.search.formulation import Formulation, by_variable

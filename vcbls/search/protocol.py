@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from vcbls.flatzinc.model import Constraint, Value, Var
+from vcbls.model.model import Constraint, Value, Var
 
 Search: TypeAlias = Literal["portfolio", "tabu"]
 Plan: TypeAlias = Literal["auto", "dense", "sparse"]

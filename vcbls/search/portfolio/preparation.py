@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from vcbls.classify import Policy, classify
 from vcbls.errors import VcblsError
-from vcbls.flatzinc.model import Value, Var
+from vcbls.model.model import Value, Var
 from vcbls.presolve import Simplified, Unsatisfiable, simplify
 from vcbls.presolve.dive import STRATEGIES, Diver, Strategy
 from vcbls.search.formulation import Formulation, demanding
