@@ -12,11 +12,11 @@ from vcbls.api.display import Displayed, Table
 from vcbls.api.explanation import Explanation
 from vcbls.api.names import Names, declaration, index_sets
 from vcbls.errors import VcblsError
-from vcbls.flatzinc import model as flat
 from vcbls.flatzinc.syntax import shorten
 from vcbls.minizinc.flattening import KEEP_SYMMETRY_BREAKING, FilePath, Request, Workspace, is_model
 from vcbls.minizinc.glossary import Glossary
 from vcbls.minizinc.loading import ALREADY_FLATTENED, Loaded, load_flatzinc, load_minizinc
+from vcbls.model import model as flat
 
 if TYPE_CHECKING:
     from vcbls.api.engine import Engine

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 
 from vcbls.api import plots
 from vcbls.api.display import MOST_ROWS, Displayed, Table
+from vcbls.api.names import Names
 from vcbls.api.plots import Axis
 from vcbls.errors import VcblsError
 from vcbls.flatzinc.syntax import shorten
@@ -21,7 +22,18 @@ from vcbls.xla.settings import exact
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from vcbls.api.engine import Engine
+
+class Maker(Protocol):
+    """What these trees ask of the `Engine` that made them."""
+
+    _names: Names
+    _optimising: bool
+    _sense: int
+
+    @property
+    def _input_labels(self) -> dict[int, str]: ...
+
+    def _read(self, values: Array, name: str) -> Array: ...
 
 
 @jax.tree_util.register_dataclass
@@ -34,7 +46,7 @@ class State(Displayed):
     objective: Array
     """[] 0 in a satisfaction problem."""
     _values: Array  # [nodes]
-    _engine: Engine = field(metadata={"static": True})
+    _engine: Maker = field(metadata={"static": True})
 
     def __getitem__(self, name: str) -> Array:
         return self._engine._read(self._values, name)
@@ -59,7 +71,7 @@ class Moves(Displayed):
     _source: Array  # [..., writes] the input whose value it takes; -1 for `_value`
     _value: Array  # [..., writes]
     _possible: Array  # [...]
-    _engine: Engine = field(metadata={"static": True})
+    _engine: Maker = field(metadata={"static": True})
     _axes: tuple[Axis, ...] = field(default=(), metadata={"static": True})
 
     @property
