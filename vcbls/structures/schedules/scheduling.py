@@ -11,20 +11,20 @@ from vcbls.graph.graph import Ints
 from vcbls.model.model import Constraint, Model, Var
 from vcbls.structures.reading.forms import Opaque
 from vcbls.structures.reading.remainder import Remainder
-from vcbls.structures.schedules.allowance import Overgrown
-from vcbls.structures.schedules.machines import add_machines
 from vcbls.structures.schedules.network import in_order, leading
-from vcbls.structures.schedules.objective import read_objective
 from vcbls.structures.schedules.problem import Schedule
-from vcbls.structures.schedules.serial import build, urgent_first
-from vcbls.structures.schedules.survey import Survey
-from vcbls.structures.schedules.tidying import (
+from vcbls.structures.schedules.recognition.allowance import Overgrown
+from vcbls.structures.schedules.recognition.machines import add_machines
+from vcbls.structures.schedules.recognition.objective import read_objective
+from vcbls.structures.schedules.recognition.survey import Survey
+from vcbls.structures.schedules.recognition.tidying import (
     close_windows,
     drop_implied_arcs,
     drop_slack_arcs,
     drop_wasteful_modes,
 )
-from vcbls.structures.schedules.variables import find_roles
+from vcbls.structures.schedules.recognition.variables import find_roles
+from vcbls.structures.schedules.serial import build, urgent_first
 from vcbls.structures.structure import Obstacle
 
 

@@ -11,8 +11,8 @@ from vcbls.constraints.catalogue import PREDICATES
 from vcbls.model.model import Constraint, Model, Term, Var
 from vcbls.model.terms import domain_of, is_binary, variables_in
 from vcbls.structures.reading.definitions import Definitions, result_of
-from vcbls.structures.schedules.optional import GuardedBounds, Optionals
-from vcbls.structures.schedules.pairs import Pairs
+from vcbls.structures.schedules.recognition.optional import GuardedBounds, Optionals
+from vcbls.structures.schedules.recognition.pairs import Pairs
 
 _DISJUNCTIVE = ("vcbls_disjunctive", "vcbls_disjunctive_strict")
 _DIFFN = ("vcbls_diffn", "vcbls_diffn_nonstrict")

@@ -16,10 +16,10 @@ from vcbls.structures.reading.definitions import Definitions, looks_up
 from vcbls.structures.reading.forms import Opaque
 from vcbls.structures.reading.lanes import clipped
 from vcbls.structures.reading.roots import Root
-from vcbls.structures.schedules.allowance import Allowance
-from vcbls.structures.schedules.expressions import Expressions
-from vcbls.structures.schedules.tables import Table, by_mode
-from vcbls.structures.schedules.variables import Roles
+from vcbls.structures.schedules.recognition.allowance import Allowance
+from vcbls.structures.schedules.recognition.expressions import Expressions
+from vcbls.structures.schedules.recognition.tables import Table, by_mode
+from vcbls.structures.schedules.recognition.variables import Roles
 
 _WIDEST = 256  # variables in a support
 _MOST_VALUES = 128

@@ -9,9 +9,9 @@ import numpy as np
 
 from vcbls.model.domain import Domain
 from vcbls.structures.reading.forms import Opaque
-from vcbls.structures.schedules.machines import Conflict
 from vcbls.structures.schedules.network import distances
 from vcbls.structures.schedules.problem import Problem
+from vcbls.structures.schedules.recognition.machines import Conflict
 
 _MOST_TASKS = 3000  # for a table of all distances
 _MANY_MODES = 8

@@ -20,7 +20,7 @@ from vcbls.structures.reading.definitions import Definitions, result_of
 from vcbls.structures.reading.forms import FAR, Opaque
 from vcbls.structures.reading.lanes import member
 from vcbls.structures.reading.roots import Root
-from vcbls.structures.schedules.tables import Number, Table, apply, plain
+from vcbls.structures.schedules.recognition.tables import Number, Table, apply, plain
 
 _DEEPEST = 80  # definitions within definitions
 _MOST_PARTS = 1 << 15

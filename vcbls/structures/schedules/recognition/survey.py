@@ -18,9 +18,10 @@ from vcbls.model.terms import domain_of
 from vcbls.structures.reading.forms import FAR, Opaque
 from vcbls.structures.reading.lanes import Reader
 from vcbls.structures.reading.roots import Root, roots_of
-from vcbls.structures.schedules.allowance import Allowance
-from vcbls.structures.schedules.choices import Supports, find_choices
-from vcbls.structures.schedules.expressions import (
+from vcbls.structures.schedules.problem import Arc, Problem, Resource, Sheet, Use
+from vcbls.structures.schedules.recognition.allowance import Allowance
+from vcbls.structures.schedules.recognition.choices import Supports, find_choices
+from vcbls.structures.schedules.recognition.expressions import (
     Clause,
     Expressions,
     Extreme,
@@ -28,10 +29,9 @@ from vcbls.structures.schedules.expressions import (
     Value,
     parts_of,
 )
-from vcbls.structures.schedules.machines import Conflict, ensured, firm_uses
-from vcbls.structures.schedules.problem import Arc, Problem, Resource, Sheet, Use
-from vcbls.structures.schedules.tables import Number, Table, apply, by_mode, plain
-from vcbls.structures.schedules.variables import Claim, Roles
+from vcbls.structures.schedules.recognition.machines import Conflict, ensured, firm_uses
+from vcbls.structures.schedules.recognition.tables import Number, Table, apply, by_mode, plain
+from vcbls.structures.schedules.recognition.variables import Claim, Roles
 
 LATEST = 1 << 40
 """Stands for a missing bound of a start."""

@@ -13,10 +13,16 @@ from vcbls.model.model import Constraint, Var
 from vcbls.model.terms import domain_of
 from vcbls.structures.reading.forms import FAR, Opaque
 from vcbls.structures.reading.roots import costs_of
-from vcbls.structures.schedules.expressions import Extreme, Linear, Value, parts_of, scale
 from vcbls.structures.schedules.problem import Charge, Part, Problem
-from vcbls.structures.schedules.survey import Survey
-from vcbls.structures.schedules.tables import Table, apply, plain
+from vcbls.structures.schedules.recognition.expressions import (
+    Extreme,
+    Linear,
+    Value,
+    parts_of,
+    scale,
+)
+from vcbls.structures.schedules.recognition.survey import Survey
+from vcbls.structures.schedules.recognition.tables import Table, apply, plain
 
 _MOST_LINES = 8
 

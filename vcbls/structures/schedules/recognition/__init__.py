@@ -1,0 +1,1 @@
+"""Reading a model as a scheduling problem."""
