@@ -20,6 +20,7 @@ from tests.structures.schedules.statements import (
     without_starts,
 )
 from vcbls.check import Checker
+from vcbls.flatzinc import parse
 from vcbls.presolve import Unsatisfiable, simplify
 from vcbls.structures.schedules.scheduling import recognise
 from vcbls.structures.schedules.shop import shop_form
@@ -133,6 +134,15 @@ def test_a_schedule_is_adopted_from_its_own_values_and_from_any_part_of_them():
         assert np.array_equal(scheduling.adopt(values, rng), schedule)
         part = {var: value + 1 for var, value in values.items() if rng.random() < 0.5}
         assert problem.allows(scheduling.adopt(part, rng))
+
+
+def test_times_too_large_for_a_kernel_are_left_to_the_walks():
+    def read(first):
+        starts = "".join(f"var {first}..{first + 99}: {name};" for name in "ab")
+        text = starts + "constraint vcbls_disjunctive([a, b], [3, 4]); solve minimize a;"
+        return recognise(simplify(parse(text)).model, [])
+
+    assert read(1 << 40) and not read(1 << 55) and not read(-1 << 55)
 
 
 def test_any_model_is_read_without_an_error_and_without_losing_a_constraint():

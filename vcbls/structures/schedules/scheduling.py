@@ -18,6 +18,7 @@ from vcbls.structures.schedules.recognition.machines import add_machines
 from vcbls.structures.schedules.recognition.objective import read_objective
 from vcbls.structures.schedules.recognition.survey import Survey
 from vcbls.structures.schedules.recognition.tidying import (
+    check_range,
     close_windows,
     drop_implied_arcs,
     drop_slack_arcs,
@@ -46,6 +47,7 @@ def recognise(model: Model, obstacles: list[Obstacle]) -> Scheduling | None:
         drop_slack_arcs(problem, survey.conflicts)
         drop_implied_arcs(problem)
         add_machines(problem, survey.conflicts)
+        check_range(problem)
         close_windows(problem, survey.closed)
     except (Opaque, Overgrown, OverflowError):
         return None

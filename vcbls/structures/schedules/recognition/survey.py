@@ -33,7 +33,7 @@ from vcbls.structures.schedules.recognition.machines import Conflict, ensured, f
 from vcbls.structures.schedules.recognition.tables import Number, Table, apply, by_mode, plain
 from vcbls.structures.schedules.recognition.variables import Claim, Roles
 
-LATEST = 1 << 40
+LATEST = 1 << 36
 """Stands for a missing bound of a start."""
 _TIME = -1  # the axis of a table over a task's starts
 _MOST_MOMENTS = 50_000_000  # starts that may be tried one by one, over all calendars

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from vcbls.model.domain import Domain
-from vcbls.structures.reading.forms import Opaque
+from vcbls.structures.reading.forms import FAR, Opaque
 from vcbls.structures.schedules.network import distances
 from vcbls.structures.schedules.problem import Problem
 from vcbls.structures.schedules.recognition.machines import Conflict
@@ -16,6 +16,23 @@ from vcbls.structures.schedules.recognition.machines import Conflict
 _MOST_TASKS = 3000  # for a table of all distances
 _MANY_MODES = 8
 _NEARLY_ALL = 0.9  # of the horizon
+
+
+def check_range(problem: Problem) -> None:
+    """Raises `Opaque` if a time or a cost might come near the number that stands for no bound."""
+    lags = sum(float(np.abs(arc.lag[arc.lag > -FAR]).max(initial=0)) for arc in problem.arcs)
+    fixed = [abs(time) for r in problem.resources for reserved in r.reserved for time in reserved[:2]]
+    setups = sum(r.setup.max() * float(len(r.uses)) for r in problem.resources if r.setup is not None)
+    offsets = sum(abs(use.offset) for resource in problem.resources for use in resource.uses)
+    latest = max(np.abs(problem.lo).max(), np.abs(problem.hi).max(), *fixed)
+    latest = float(latest) + np.abs(problem.span).sum(dtype=float) + lags + setups + offsets
+    peaks = [
+        (charge.weight, max(np.abs(p.slope).max() * latest + np.abs(p.const).max() for p in charge.parts))
+        for charge in problem.charges
+        if charge.parts
+    ]
+    if latest > FAR // 64 or sum(weight * peak for weight, peak in peaks) > 1 << 62:
+        raise Opaque
 
 
 def drop_slack_arcs(problem: Problem, conflicts: list[Conflict]) -> None:
