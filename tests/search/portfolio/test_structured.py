@@ -54,3 +54,21 @@ def test_a_satisfaction_problem_gives_several_solutions():
 
 def test_without_implicit_constraints_there_is_no_structure():
     assert not any("routes" in line for line in solve("tour", iterations=3000, implicit=False)[2])
+
+
+@pytest.mark.parametrize(
+    "failing",
+    [
+        "vcbls.search.portfolio.structured.recognise",
+        "vcbls.structures.routes.routing.Routing.first_values",
+        "vcbls.search.structured.searchers.searcher_for",
+    ],
+)
+def test_the_walks_go_on_without_a_structure_that_cannot_be_built(failing, monkeypatch):
+    def fail(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(failing, fail)
+    _, progress, log = solve("tour", iterations=3000)
+    assert progress.iterations == 3000
+    assert any("doing without" in line for line in log)

@@ -9,10 +9,9 @@ from vcbls.presolve import Simplified
 from vcbls.search.incumbent import Incumbent
 from vcbls.search.portfolio.preparation import Preparation
 from vcbls.search.portfolio.rounds import Contender, take_turns
-from vcbls.search.portfolio.structured import Structured, StructureWorker
+from vcbls.search.portfolio.structured import StructureWorker, structures_of
 from vcbls.search.portfolio.walks import Walks, WalkWorker
 from vcbls.search.timing import begin_searching, timed
-from vcbls.structures.recognition import recognise
 
 _HURRIED_SECONDS = 4  # with less time than this, a dive's solution may be the only one
 
@@ -21,8 +20,8 @@ def search(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None
     walks = Walks(Preparation(simplified, policy, incumbent))
     with timed(incumbent.progress, "building", "init_time"):
         # A structure is an implicit constraint that also defines what follows from it.
-        found = recognise(simplified.model).structures if policy.implicit and policy.one_way else []
-        structures = [Structured(structure, simplified, incumbent) for structure in found]
+        wanted = policy.implicit and policy.one_way
+        structures = structures_of(simplified, incumbent) if wanted else []
         for structure in structures if not incumbent.warm_start else ():
             structure.open()
     if not structures:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import random
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -13,6 +15,7 @@ from vcbls.search.formulation import by_variable
 from vcbls.search.incumbent import Incumbent
 from vcbls.search.portfolio.rounds import Stopwatch
 from vcbls.search.timing import begin_searching, timed
+from vcbls.structures.recognition import recognise
 from vcbls.structures.structure import Structure
 
 if TYPE_CHECKING:
@@ -30,6 +33,7 @@ class Structured:
     def __init__(self, structure: Structure, simplified: Simplified, incumbent: Incumbent) -> None:
         self.structure, self.simplified, self.incumbent = structure, simplified, incumbent
         self._searcher: Searcher | None = None
+        self._given_up = False
         self._lock = threading.Lock()
 
     @property
@@ -39,28 +43,52 @@ class Structured:
         return self.structure.decisions >= _TINY and left < 0.5
 
     def open(self) -> None:
-        if (values := self.structure.first_values()) is not None:
-            goal = self.simplified.model.objective
-            if not isinstance(goal, Var) or values[goal.index] in goal.domain:
+        with self._dispensable():
+            values, goal = self.structure.first_values(), self.simplified.model.objective
+            if values is not None and (
+                not isinstance(goal, Var) or values[goal.index] in goal.domain
+            ):
                 restored = self.simplified.restore(values)
                 self.incumbent.offer_values(lambda: restored, self.incumbent.cost_of(restored))
 
     def searcher(self) -> Searcher | None:
-        """A walker of the caller's own, or None if the run ended before it was ready."""
+        """A walker of the caller's own, or None if there is none, or the run is over."""
         incumbent = self.incumbent
         with self._lock:
-            if self._searcher is None:
-                with timed(incumbent.progress, "compiling", "jit_time"):
-                    from vcbls.search.compiling import obtain  # the first to need JAX
-                    from vcbls.search.structured.searchers import searcher_for
+            if self._searcher is None and not self._given_up:
+                with timed(incumbent.progress, "compiling", "jit_time"), self._dispensable():
+                    self._searcher = self._compiled()
+            return self._searcher.fork() if self._searcher and not incumbent.over() else None
 
-                    self._searcher = searcher_for(self.structure)
-                    for kernel in self._searcher.kernels:
-                        if incumbent.compile_time_left() < _COMPILE_SECONDS:
-                            obtain(kernel, incumbent)
-                        elif not incumbent.over():
-                            kernel.load()
-            return None if incumbent.over() else self._searcher.fork()
+    def _compiled(self) -> Searcher:
+        from vcbls.search.compiling import obtain  # the first to need JAX
+        from vcbls.search.structured.searchers import searcher_for
+
+        searcher = searcher_for(self.structure)
+        for kernel in searcher.kernels:
+            if self.incumbent.compile_time_left() < _COMPILE_SECONDS:
+                obtain(kernel, self.incumbent)
+            elif not self.incumbent.over():
+                kernel.load()
+        return searcher
+
+    @contextmanager
+    def _dispensable(self) -> Iterator[None]:
+        """The walks can solve any model, so a structure that cannot be built must not end a run."""
+        try:
+            yield
+        except Exception as error:
+            self._given_up = True
+            self.incumbent.progress.log(f"doing without {self.structure.kind.lower()}: {error!r}")
+
+
+def structures_of(simplified: Simplified, incumbent: Incumbent) -> list[Structured]:
+    try:
+        found = recognise(simplified.model).structures
+    except Exception as error:  # as in `Structured._dispensable`
+        incumbent.progress.log(f"doing without structures: {error!r}")
+        return []
+    return [Structured(structure, simplified, incumbent) for structure in found]
 
 
 class StructureWorker:

@@ -100,7 +100,8 @@ class WalkWorker:
         incumbent = self.walks.incumbent
         before = incumbent.cost
         # Where a structure is doing well, its time is better spent on it than on compiling.
-        if not (workers := self.walks.workers(patient=before is None or self.merit == 1)):
+        needed = before is None or self.merit == 1 or incumbent.searching_since is None
+        if not (workers := self.walks.workers(patient=needed)):
             return 0, False
         dived, watch = incumbent.cost != before, Stopwatch(incumbent)
         begin_searching(incumbent)
