@@ -45,5 +45,6 @@ def test_the_stages_do_not_name_natives():
         for stage in stages
         for path in (ROOT / "vcbls" / stage).rglob("*.py")
         for name in re.findall(r'"(vcbls_\w+)"', path.read_text(encoding="utf-8"))
+        if name in PREDICATES  # the reader also knows marks, which constrain nothing
     }
     assert named == {("pairs.py", "vcbls_table")}  # it makes tables, as a model could
