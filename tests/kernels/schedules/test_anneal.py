@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.structures.schedules.plain import Case, case, earliest_starts
-from tests.structures.schedules.statements import strip_packing
+from tests.structures.schedules.statements import statement, strip_packing
 from vcbls.search.structured.schedules.priorities import ListSearch
 from vcbls.search.structured.schedules.rivals import searcher_for
 from vcbls.structures.schedules.network import in_order
@@ -69,6 +69,16 @@ def test_pushing_postpones_tasks_that_would_be_early():
 
 def test_the_rest_is_judged_and_may_hold_a_start_back():
     wander(case("disjunctive", ("side",), "squares"))
+
+
+def test_a_free_variable_of_the_rest_keeps_out_of_its_holes():
+    rule = "var {1, 9}: k; var 2..5: j; constraint all_different([k, j, s[1]]);"
+    stated = Case(statement("disjunctive") + rule)
+    search = ListSearch(stated.scheduling)
+    for seed in range(20):
+        search.restart({}, seed)
+        search.run(300, 0.5)
+        assert not search.found().violation and stated.accepts(search.found().values())
 
 
 def test_boxes_never_overlap_and_pack_closer_than_at_first():

@@ -43,6 +43,7 @@ class Remainder:
         shared = [var for var, places in self._slots_of.items() if len(places) > 1]
         self.roots = list(dict.fromkeys([*roots, *shared]))
         self._copies: dict[Var, Var] = {}
+        self._ranged: dict[Var, Var] = {}  # the input of a free variable whose domain has holes
         self._exported: dict[Var, int] = {}  # a variable of the small model, and its slot
 
     def __bool__(self) -> bool:
@@ -57,7 +58,7 @@ class Remainder:
     @cached_property
     def lowered(self) -> Lowered:
         model = self._model()
-        policy = Policy(implicit=False, keep=frozenset(self._exported))
+        policy = Policy(implicit=False, keep=frozenset([*self._exported, *self._ranged.values()]))
         return lower(model, classify(model, policy))
 
     @cached_property
@@ -72,6 +73,7 @@ class Remainder:
         """[inputs] to start from, with what it can keep of an assignment."""
         lowered = self.lowered
         known = {self._copies[var]: value for var, value in near.items() if var in self._copies}
+        known = {self._ranged.get(var, var): value for var, value in known.items()}
         return start(lowered.graph, rng, lowered.encode(known), "low")
 
     def complete(self, exports: Sequence[int], inputs: Ints | None) -> list[int]:
@@ -127,6 +129,11 @@ class Remainder:
                 plain = places and term not in watched
                 made = export(term, places[0]) if plain else new(term, term.domain)
                 self._copies[term] = made
+                if not places and term.domain.has_holes and term not in definitions.of:
+                    # A kernel varies an input within its bounds, so its holes must be a row.
+                    ranged = new(term, Domain.range(term.domain.lo, term.domain.hi))
+                    constraints.append(Constraint("int_lin_eq", ((1, -1), (made, ranged), 0), made))
+                    self._ranged[made] = ranged
                 for slot in places[1:] if plain else places:
                     pair = (made, export(term, slot))
                     constraints.append(Constraint("int_lin_eq", ((1, -1), pair, 0), made))

@@ -21,13 +21,20 @@ _NEARLY_ALL = 0.9  # of the horizon
 def check_range(problem: Problem) -> None:
     """Raises `Opaque` if a time or a cost might come near the number that stands for no bound."""
     lags = sum(float(np.abs(arc.lag[arc.lag > -FAR]).max(initial=0)) for arc in problem.arcs)
-    fixed = [abs(time) for r in problem.resources for reserved in r.reserved for time in reserved[:2]]
-    setups = sum(r.setup.max() * float(len(r.uses)) for r in problem.resources if r.setup is not None)
+    fixed = [
+        abs(time) for r in problem.resources for reserved in r.reserved for time in reserved[:2]
+    ]
+    setups = sum(
+        r.setup.max() * float(len(r.uses)) for r in problem.resources if r.setup is not None
+    )
     offsets = sum(abs(use.offset) for resource in problem.resources for use in resource.uses)
     latest = max(np.abs(problem.lo).max(), np.abs(problem.hi).max(), *fixed)
     latest = float(latest) + np.abs(problem.span).sum(dtype=float) + lags + setups + offsets
     peaks = [
-        (charge.weight, max(np.abs(p.slope).max() * latest + np.abs(p.const).max() for p in charge.parts))
+        (
+            charge.weight,
+            max(np.abs(p.slope).max() * latest + np.abs(p.const).max() for p in charge.parts),
+        )
         for charge in problem.charges
         if charge.parts
     ]
