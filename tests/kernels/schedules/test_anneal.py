@@ -71,6 +71,18 @@ def test_the_rest_is_judged_and_may_hold_a_start_back():
     wander(case("disjunctive", ("side",), "squares"))
 
 
+def test_a_rest_that_never_binds_does_not_cool_the_search():
+    scales = []
+    for rule in ("", "constraint s[3] + s[6] + s[9] <= 2 * H;"):
+        search = ListSearch(Case(statement("disjunctive", size=(8, 5)) + rule).scheduling)
+        scales.append(0)
+        for seed in range(6):
+            search.restart({}, seed)
+            search.run(20_000, 0.3)
+            scales[-1] += float(np.asarray(search.state.scale))
+    assert search.scheduling.remainder and 0.7 < scales[1] / scales[0] < 1.4
+
+
 def test_a_free_variable_of_the_rest_keeps_out_of_its_holes():
     rule = "var {1, 9}: k; var 2..5: j; constraint all_different([k, j, s[1]]);"
     stated = Case(statement("disjunctive") + rule)

@@ -82,11 +82,19 @@ def step(project: Project, state: State, settings: Settings, traits: Traits) -> 
     m[c.order] = m.load(c.current, words)
     # Where lags are missed, the sorted list may miss them by more, and no move would seem to gain.
     anew = fresh | ((old.excess[0] > 0) & (uniform(dice, 7) < _RESCORED) & traits.cyclic)
-    inputs, still = old.inputs, anew
+    inputs, still, wanting = old.inputs, anew, jnp.asarray(False)
     if project.rest is not None:
         varies = ~anew & (project.rest.free_count > 0) & (uniform(dice, 1) < _FREE_SHARE)
         inputs = jnp.where(varies, remainder.vary(project.rest, inputs, noise(dice, 2)), inputs)
         still |= varies & (uniform(dice, 3) < 0.7)
+        broken = (old.excess[-len(project.rest.rows) :] > 0).any()
+        least, most = (
+            at(x, project.rest.objective)
+            for x in (project.rest.nodes.floor, project.rest.nodes.ceiling)
+        )
+        wanting = broken | (least < most)
+        share = jnp.where(broken & (noise(dice, 13) & 1 == 1), _LATE, m.word(least < most))
+        m[c.blame] = b.row(c.blame) + project.tasks.watched * share
     if traits.members > 1:
         crosses = pin(~still & (uniform(dice, 9) < settings.cross))
         one, other = (below(dice, salt, traits.members) for salt in (10, 11))
@@ -98,12 +106,14 @@ def step(project: Project, state: State, settings: Settings, traits: Traits) -> 
         still |= crosses
     push = m.loop(
         lambda carry: carry[0],
-        lambda _: (jnp.asarray(False), change(b, settings.mix, noise(dice, 4))),
+        lambda _: (jnp.asarray(False), change(b, settings.mix, wanting, noise(dice, 4))),
         (~still, Push(m.word(b.room - 1), m.word(0))),
     )[1]
     kept = jnp.where(fresh, 0, _unchanged(b)) if traits.resumes else m.word(0)
     lagging = _derive(b, push, kept, uniform(dice, 5) < settings.justify, settings.attempts)
     new = _measure(b, lagging, inputs, settings, dice)
+    # Before the rest is asked, since it takes a point that is refused anyway to break every row.
+    sound = total(new.excess) <= total(old.excess[: len(new.excess)])
     tolerance = -settings.heat * state.scale * jnp.log(uniform(dice, 6))
     if project.rest is not None:
         new = _judged(b, new, old, state.weights, jnp.where(anew, jnp.inf, tolerance))
@@ -132,7 +142,7 @@ def step(project: Project, state: State, settings: Settings, traits: Traits) -> 
     # The scale settles where that share of the losses is smaller.
     worse = real(new.cost - old.cost)
     nudge = jnp.where(worse > state.scale, _SCALE_QUANTILE, _SCALE_QUANTILE - 1) * _SCALE_RATE
-    counts = ~still & (worse > 0) & (excess <= total(old.excess))
+    counts = ~still & (worse > 0) & sound
     scale = state.scale * (1 + jnp.where(counts, real(nudge), 0))
     best = choose(better, new, state.best)
     scores = Score(
@@ -161,8 +171,10 @@ def _unchanged(b: Board) -> Array:
     """How many tasks at the head of the list are as in the current point."""
     order, option = b.row(b.c.order), b.row(b.c.option)
     differs = order != b.row(b.c.current)
-    if b.traits.choices:
-        differs |= pin(take(pin(option != b.row(b.c.current + b.room)), order))
+    if b.traits.choices or b.traits.holding:
+        changed = option != b.row(b.c.current + b.room)
+        changed |= b.row(b.c.hold) != b.row(b.c.current + b.c.hold - b.c.order)
+        differs |= pin(take(pin(changed), order))
     return jnp.minimum(pin(jnp.where(differs, count(b.room), b.room).min()), b.project.listed)
 
 
@@ -184,7 +196,7 @@ def _derive(b: Board, push: Push, kept: Array, justify: Array, attempts: Array) 
             wish = jnp.where(side == 1, jnp.maximum(wish, span - horizon), wish)
             pinned = first & (tasks == push.task) & (project.tasks.watched == 0) & traits.pushing
             floor = jnp.maximum(floor, jnp.where(pinned, start, jnp.minimum(start, wish)))
-        if traits.pushing:
+        if traits.holding:
             floor = jnp.maximum(floor, jnp.where(side == 0, b.row(c.hold), -FAR))
         if traits.boxes:
             sideways = jnp.maximum(b.own(options.lo), b.row(c.hold))
@@ -211,7 +223,7 @@ def _derive(b: Board, push: Push, kept: Array, justify: Array, attempts: Array) 
         if traits.mirrored:
             start = b.row(c.start) * jnp.where(_unlisted(b), 1, 1 - 2 * side)
             m[c.start] = start
-            if traits.pushing:
+            if traits.holding:
                 drawn = (side == 1) & (tasks < project.count) & ~_unlisted(b)
                 m[c.hold] = jnp.minimum(b.row(c.hold), jnp.where(drawn, start, FAR))
         return jnp.where((lagging > 0) & (side == 0), 0, left - 1), jnp.asarray(False), lagging
@@ -245,7 +257,7 @@ def _measure(b: Board, lagging: Array, inputs: Array, settings: Settings, dice: 
             total(jnp.where(real_tasks, b.own(project.options.span), 0))
         )
     missed = late + b.row(c.blame) if traits.cyclic else late
-    m[c.blame] = jnp.where(missed > 0, _LATE, project.tasks.watched)
+    m[c.blame] = jnp.where(missed > 0, _LATE, 0)
     if traits.boxes:
         m[c.blame + b.room - 1] = b.row(c.box_high).max()  # the width in use
 

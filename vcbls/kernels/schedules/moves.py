@@ -33,7 +33,8 @@ class Push(NamedTuple):
     side: Array
 
 
-def change(b: Board, mix: Mix, dice: Array) -> Push:
+def change(b: Board, mix: Mix, wanting: Array, dice: Array) -> Push:
+    """Unless the rest is `wanting`, no start is held: that could only stand in the way."""
     m, c, project, traits = b
     listed = project.listed.astype(np.int32)
     order = b.row(c.order)
@@ -50,6 +51,9 @@ def change(b: Board, mix: Mix, dice: Array) -> Push:
     remodes, pushes = kind < mix.mode, kind > 1 - mix.push
     task = jnp.where(remodes, flexible, waiting)
     critical &= (task >= 0) & ~pushes
+    if traits.holding and not (traits.pushing or traits.boxes):
+        luck = uniform(noise(dice, 11), count(b.room))
+        anyone = jnp.where(pushes, m.word(least(luck - real(project.tasks.watched))), anyone)
     task = pin(jnp.where(critical, task, anyone))
     overtakes, delays = critical & ~remodes, noise(dice, 4) & 1 == 1
 
@@ -79,8 +83,8 @@ def change(b: Board, mix: Mix, dice: Array) -> Push:
     push = Push(mover, m.word(target > origin))
     if traits.choices:
         m.when(remodes, lambda: _change_modes(b, task, mix, noise(dice, 8)))
-    if traits.pushing:
-        push = _push(b, push, passed, pushes, mix, noise(dice, 9))
+    if traits.pushing or traits.holding:
+        push = _push(b, push, passed, pushes, wanting, mix, noise(dice, 9))
     _shift(b, origin, target)
     return push
 
@@ -162,7 +166,9 @@ def _change_modes(b: Board, task: Array, mix: Mix, dice: Array) -> None:
     set_mode(task, new, jnp.asarray(True))
 
 
-def _push(b: Board, push: Push, passed: Array, alone: Array, mix: Mix, dice: Array) -> Push:
+def _push(
+    b: Board, push: Push, passed: Array, alone: Array, wanting: Array, mix: Mix, dice: Array
+) -> Push:
     """Puts the task where the one that it passes is or, `alone`, a stride from where it was.
 
     The next pass then moves whatever is in its way, all in one direction.
@@ -187,8 +193,9 @@ def _push(b: Board, push: Push, passed: Array, alone: Array, mix: Mix, dice: Arr
     own = m[c.option + held]
     start = pin(jnp.clip(start, at(project.options.lo, own), at(project.options.hi, own)))
     holds = (at(project.tasks.watched, held) > 0) & (alone | (m[c.hold + held] > -FAR))
-    m[c.hold + held] = jnp.where(holds & (noise(dice, 5) & 7 > 0), start, -FAR)
-    m[c.start + held] = start
+    m[c.hold + held] = jnp.where(holds & wanting & (noise(dice, 5) & 7 > 0), start, -FAR)
+    if traits.pushing:
+        m[c.start + held] = start
     return Push(task, m.word(side))
 
 

@@ -34,7 +34,8 @@ class Traits(NamedTuple):
     choices: bool
     modal_lags: bool
     retries: int  # placings that may be undone, for each task, where a list cannot ensure every arc
-    pushing: bool  # some task may gain from a later start
+    pushing: bool  # some charge falls with a later start
+    holding: bool  # some start is searched, since the rest reads it or it lies across a sheet
     mirrored: bool  # schedules are justified
     members: int  # points that are annealed side by side, and crossed
     segments: int  # records that a schedule may need

@@ -23,7 +23,7 @@ from vcbls.xla.kernel import Kernel, put
 # Set by short runs on job shops and projects of 100 to 500 tasks.
 _HEAT = (0.7, 0.1), (0.25, 0.07)  # first and last, in typical losses: of one member, and of many
 _CRITICAL = 0.97, 0.6  # on lines alone, and with pools
-_MODE, _PUSH, _CROSS = 0.4, 0.2, 0.5
+_MODE, _PUSH, _HOLD, _CROSS = 0.4, 0.2, 0.05, 0.5
 _TRADE = 0.15, 0.6  # without budgets, and with them
 _SPACING = 0.9  # at the start, in mean lengths for each task
 _DISTANCE = 0.3  # of the list
@@ -124,7 +124,7 @@ class ListSearch:
             mode=_MODE * traits.choices,
             trade=_TRADE[bool(self.scheduling.problem.budgets)],
             whole=_WHOLE[self.grouped],
-            push=_PUSH * traits.pushing,
+            push=_PUSH if traits.pushing else _HOLD * traits.holding,
             distance=max(_DISTANCE * tasks, 4),
             stride=4 * self._length,
         )

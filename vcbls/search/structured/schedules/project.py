@@ -61,7 +61,10 @@ class Layout:
         early, late = wishes(problem, scheduling.watched)
         charged = {part.task for charge in problem.charges for part in charge.parts}
         sideways = not charged.isdisjoint(np.flatnonzero(~self.listed).tolist())
-        pushing = bool((early > problem.lo).any() or scheduling.watched.any() or sideways)
+        pushing, holding = (
+            bool((early > problem.lo).any()),
+            bool(scheduling.watched.any() or sideways),
+        )
         lines, pooled = _lines_and_pools(problem, gaps)
         self._lines = _Lines(lines)
         self._pools = _Pools(pooled, len(problem.lo) * bool(pooled and problem.calendars))
@@ -86,8 +89,11 @@ class Layout:
             modal_lags=self._arcs.modal,
             retries=retries,
             pushing=pushing,
+            holding=holding,
             mirrored=mirrored,
-            members=_MEMBERS if _is_plain_project(problem) and not (retries or pushing) else 1,
+            members=_MEMBERS
+            if _is_plain_project(problem) and not (retries or pushing or holding)
+            else 1,
             segments=size_class(records + 1, 1, 64),
         )
         self.project = self._project(scheduling, across, early, late)
