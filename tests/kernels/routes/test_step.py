@@ -144,3 +144,10 @@ def test_walkers_run_under_vmap_and_are_traced_once():
     search.run(40, 0.5)
     chex.assert_shape(states.point.plan.after, (3, search.layout.places))
     assert np.asarray(states.best.after[0]).tolist() == np.asarray(search.state.best.after).tolist()
+
+
+def test_points_that_the_rest_never_judges_still_set_the_temperature():
+    search = search_of("list with precedences")
+    search.restart({}, 1)
+    search.run(20_000, 1)
+    assert np.asarray(search.state.scale) > search.layout.unit / 10

@@ -93,18 +93,17 @@ def step(network: Network, state: State, settings: Settings, listed: bool) -> St
         plan, inputs, measured.cost, old.rest_cost, measured.guide, excess, measured.longest
     )
     tolerance = -settings.heat * state.scale * jnp.log(uniform(dice, 6))
+    judged = jnp.ones((), bool)
     if network.rest is not None:
-        new = _judged(
-            network, new, old, state.weights, jnp.where(fresh, jnp.inf, tolerance), listed
-        )
+        limit = jnp.where(fresh, jnp.inf, tolerance)
+        new, judged = _judged(network, new, old, state.weights, limit, listed)
     loss = _loss(new, old, state.weights)
-    point = choose(fresh | (loss < tolerance), new, old)
+    point = choose(fresh | (judged & (loss < tolerance)), new, old)
 
     candidate = Best(plan.after, inputs, total(new.excess), new.cost + new.rest_cost)
     best = state.best
-    better = jnp.where(
-        candidate.excess == best.excess, candidate.cost < best.cost, candidate.excess < best.excess
-    )
+    cheaper = (candidate.excess == best.excess) & (candidate.cost < best.cost)
+    better = judged & (cheaper | (candidate.excess < best.excess))
     violated = point.excess > 0
     factor = jnp.where(violated.any(), jnp.where(violated, 1 + settings.rise, 1), 1 - settings.fall)
     weights = jnp.clip(state.weights * factor, settings.lightest, settings.lightest * 1e7)
@@ -125,8 +124,11 @@ def _loss(new: Point, old: Point, weights: Array) -> Array:
 
 def _judged(
     network: Network, new: Point, old: Point, weights: Array, tolerance: Array, listed: bool
-) -> Point:
-    """Adds the rest's verdict, unless the point would be refused at the best of verdicts."""
+) -> tuple[Point, Array]:
+    """Adds the rest's verdict, unless even the best would not save the point, and says which.
+
+    A point that is not judged keeps the old verdict, so that its loss still counts in the scale.
+    """
     rest = network.rest
     assert rest is not None
     own = len(new.excess) - len(rest.rows)
@@ -138,6 +140,6 @@ def _judged(
         return jnp.zeros((), bool), cost.astype(least.dtype), rows
 
     # A loop of one turn or none, since the branches of a `cond` would each copy what they read.
-    refused = (hopeful, old.rest_cost, old.excess[own:] + 1)
+    refused = (hopeful, old.rest_cost, old.excess[own:])
     _, cost, rows = lax.while_loop(lambda state: state[0], verdict, refused)
-    return new._replace(rest_cost=cost, excess=jnp.concatenate([new.excess[:own], rows]))
+    return new._replace(rest_cost=cost, excess=jnp.concatenate([new.excess[:own], rows])), hopeful
