@@ -95,6 +95,7 @@ JOB_SHOP = {
         "forall (a, b in T where a != b /\\ on[a] = on[b]) (s[a] <= s[b] -> s[a] + d[a] <= s[b])"
     ),
     "xor": _FIXED + _pairs("s[a] + d[a] <= s[b] xor s[b] + d[b] <= s[a]"),
+    "iff": _FIXED + _pairs("s[a] + d[a] <= s[b] <-> s[b] + d[b] > s[a]"),
     "rows": _FIXED + _all("diffn(s, on, d, [1 | t in T])"),
 }
 FLEXIBLE = {

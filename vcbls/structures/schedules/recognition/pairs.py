@@ -39,6 +39,7 @@ class Pairs:
         self._named = named
         if self._tests:
             self._read_clauses(named)
+            self._read_shared(named)
         for constraint in named["int_lin_le"]:
             coefs, xs, _ = constraint.args
             big = 2 < len(xs) < 8 and max(map(abs, coefs)) > 1
@@ -76,6 +77,16 @@ class Pairs:
             one.head in other.others or not self._near[one.head].isdisjoint(other.others)
             for one, other in ((a, b), (b, a))
         )
+
+    def _read_shared(self, named: dict[str, list[Constraint]]) -> None:
+        """One Boolean that says both that a task comes first, and that the other does not."""
+        for test in named["int_lin_le_reif"]:
+            twin = self._tests.get(test.args[3], test)
+            if twin is not test:
+                a = _difference(test.args[0], test.args[1], 1)
+                b = _difference(twin.args[0], twin.args[1], -1)
+                if a and b and self._opposed(a, b):
+                    self.heads += [a.head, b.head]
 
     def _read_clauses(self, named: dict[str, list[Constraint]]) -> None:
         tests = self._tests
