@@ -1,0 +1,1 @@
+"""Laying out score tables in size classes, and calling their kernels."""

@@ -1,0 +1,1 @@
+"""Models whose whole neighbourhood can be kept as a table of scores."""
