@@ -96,6 +96,8 @@ JOB_SHOP = {
     ),
     "xor": _FIXED + _pairs("s[a] + d[a] <= s[b] xor s[b] + d[b] <= s[a]"),
     "iff": _FIXED + _pairs("s[a] + d[a] <= s[b] <-> s[b] + d[b] > s[a]"),
+    "if, on the starts": _FIXED
+    + _pairs("if s[a] < s[b] then s[a] + d[a] <= s[b] else s[b] + d[b] <= s[a] endif"),
     "rows": _FIXED + _all("diffn(s, on, d, [1 | t in T])"),
 }
 FLEXIBLE = {
@@ -137,6 +139,13 @@ FLEXIBLE = {
     + _all(
         "forall (t in T, k in M) (x[t, k] -> len[t] = p[t, k])",
         "forall (k in M) (cumulative(s, len, x[.., k], 1))",
+    ),
+    "booleans, implied ends": _BOOLEANS
+    + "array [T] of var 0..2 * sum(p): ends; array [T] of var int: len = [ends[t] - s[t] | t in T];"
+    + _all(
+        "forall (t in T, k in M) (x[t, k] -> ends[t] = s[t] + p[t, k])",
+        r"""forall (a, b in T, k in M where a < b /\ p[a, k] * p[b, k] > 0) (
+            x[a, k] /\ x[b, k] -> ends[a] <= s[b] \/ ends[b] <= s[a])""",
     ),
     "booleans, pairs": _BOOLEANS
     + _SUMMED

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vcbls.graph.graph import Ints
+from vcbls.model.domain import Domain
 from vcbls.structures.reading.forms import FAR
 from vcbls.structures.schedules.network import descendants
 from vcbls.structures.schedules.problem import Problem, Resource, Use
@@ -35,7 +36,7 @@ def add_machines(problem: Problem, conflicts: list[Conflict]) -> None:
     for number, resource in enumerate(problem.resources):
         for use in resource.uses:
             held[use.option][number] = use
-    for a, b, ahead, behind in dict.fromkeys(conflicts):
+    for a, b, ahead, behind in _joined(conflicts):
         needed = not ensured(problem, ahead, behind, held[a], held[b])
         if ahead > 0 and behind > 0:
             gaps[a][b] = max(gaps[a].get(b, 0), ahead)
@@ -53,6 +54,24 @@ def add_machines(problem: Problem, conflicts: list[Conflict]) -> None:
             for members in [component] if whole else _cliques(component, gaps, wanting):
                 problem.resources.append(_machine(members, gaps, natural))
     problem.resources = _without_repeats(problem.resources)
+
+
+def _joined(conflicts: list[Conflict]) -> list[Conflict]:
+    """One conflict for a pair whose overlap is ruled out in parts, as by `if a < b then ...`."""
+    partial = {frozenset(c[:2]) for c in conflicts if c.ahead <= 0 or c.behind <= 0}
+    parts: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
+    joined = []
+    for conflict in dict.fromkeys(conflicts):
+        a, b, ahead, behind = conflict
+        if not partial or frozenset((a, b)) not in partial:
+            joined.append(conflict)
+        elif a < b:
+            parts[a, b].append((1 - behind, ahead - 1))  # what b's start less a's may not be
+        else:
+            parts[b, a].append((1 - ahead, behind - 1))
+    for (a, b), spans in parts.items():
+        joined += [Conflict(a, b, hi + 1, 1 - lo) for lo, hi in Domain.merge(spans).intervals]
+    return joined
 
 
 def firm_uses(problem: Problem) -> dict[int, dict[int, Use]]:

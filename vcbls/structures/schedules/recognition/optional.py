@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from functools import cached_property
 from typing import NamedTuple
 
@@ -55,6 +55,7 @@ class Optionals:
                 if var in claimed and lone and var not in self._linked:
                     self._linked[var], self.originals[var] = link, original
                     break
+        self._ends = _guarded_ends(named, links, claimed | self._linked.keys())
         owners = {
             need: var
             for var, need in needs.items()
@@ -129,6 +130,10 @@ class Optionals:
                 definitions.add(Constraint("bool_clause_reif", ((guard,), (), test.args[3])))
                 if 0 in value.domain:
                     definitions.add(test)
+        for (end, start), lengths in self._ends.items():
+            # The clauses stay as roots, so this only settles the end where no guard holds.
+            args = ((-1, 1, *lengths.values()), (end, start, *lengths), 0)
+            definitions.add(Constraint("int_lin_eq", args, end))
         for team in self._teams:
             if team.keys().isdisjoint(self.originals):
                 hull = min(x.domain.lo for x in team), max(x.domain.hi for x in team)
@@ -145,6 +150,26 @@ class Optionals:
         index = definitions.new_variable(Domain.range(1, 2))
         definitions.add(Constraint("int_lin_eq", ((1, -1), (index, guard), 1)))
         definitions.add(Constraint("array_var_int_element", (index, (idle, value), var)))
+
+
+def _guarded_ends(
+    named: dict[str, list[Constraint]], links: list[_Link], taken: set[Var]
+) -> dict[tuple[Var, Var], dict[Var, int]]:
+    """For an end and its start, the length that each guard implies: `guard -> end = start + c`."""
+    implied = [(link.equation, link.guards) for link in links]
+    if joined := {c.args[1]: c.args[0] for c in named["array_bool_and"]}:
+        tests = {c.args[3]: c.args[:3] for c in named["int_lin_eq_reif"]}
+        for yes, no in (clause.args for clause in named["bool_clause"]):
+            parts = joined.get(yes[0], ()) if len(yes) == 1 else ()
+            implied += [(tests[part], no) for part in parts if part in tests]
+    found: dict[tuple[Var, Var], dict[Var, int]] = defaultdict(dict)
+    for (coefs, xs, total), guards in implied:
+        if len(guards) == 1 and total and sorted(coefs) == [-1, 1]:
+            end, start = xs if coefs[0] * total > 0 else xs[::-1]
+            if end not in taken:
+                found[end, start][guards[0]] = abs(total)
+    starts = Counter(end for end, _ in found)
+    return {pair: own for pair, own in found.items() if starts[pair[0]] == 1 and len(own) > 1}
 
 
 class GuardedBounds:

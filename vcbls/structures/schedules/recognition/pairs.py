@@ -65,7 +65,8 @@ class Pairs:
     def _near(self) -> dict[Var, set[Var]]:
         """The variables with which each shares a short sum, as a start does with its end."""
         near = defaultdict(set)
-        for c in (*self._named["int_lin_eq"], *self._named["int_lin_le"]):
+        sums = ("int_lin_eq", "int_lin_le", "int_lin_eq_reif")
+        for c in (c for name in sums for c in self._named[name]):
             wide = [x for x in c.args[1] if not is_binary(x)]
             for var in wide if len(wide) < 5 else ():
                 near[var].update(wide)
