@@ -3,6 +3,8 @@ from types import SimpleNamespace
 import pytest
 
 from vcbls.search.portfolio.rounds import take_turns
+from vcbls.search.portfolio.walks import WalkWorker
+from vcbls.search.protocol import Progress
 
 
 class Run:
@@ -51,3 +53,12 @@ def test_a_sufficient_structure_that_gains_nothing_gives_way():
     structure, walks = Search(run, 1, False, ample=1000, sufficient=True), Search(run, 0.3, True)
     take_turns([structure, walks], run)
     assert sum(walks.turns) > 24
+
+
+@pytest.mark.parametrize(("merit", "kept"), [(1, True), (0.3, False)])
+def test_favoured_walks_keep_their_merit_until_there_is_a_solution(merit, kept):
+    options = SimpleNamespace(iterations=None, workers=1)
+    run = SimpleNamespace(cost=None, options=options, progress=Progress(), searching_since=0)
+    fruitless = SimpleNamespace(take_turn=lambda *_: False)
+    walks = SimpleNamespace(incumbent=run, workers=lambda patient: [fruitless])
+    assert WalkWorker(walks, 0, merit).turn(1)[1] == kept

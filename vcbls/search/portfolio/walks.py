@@ -106,7 +106,9 @@ class WalkWorker:
         dived, watch = incumbent.cost != before, Stopwatch(incumbent)
         begin_searching(incumbent)
         improved = workers[self.number].take_turn(seconds, watch)
-        return watch.seconds, improved or (dived and incumbent.options.workers == 1)
+        # Beside a structure that is not trusted, the walks stay the best hope of a first solution.
+        hopeful = incumbent.cost is None and self.merit == 1
+        return watch.seconds, improved or hopeful or (dived and incumbent.options.workers == 1)
 
 
 def _compile_while_diving(walker: Walker, preparation: Preparation) -> None:

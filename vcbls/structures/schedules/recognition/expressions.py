@@ -24,6 +24,7 @@ from vcbls.structures.schedules.recognition.tables import Number, Table, apply, 
 
 _DEEPEST = 80  # definitions within definitions
 _MOST_PARTS = 1 << 15
+_MOST_CROSSED = 64  # a sum of maxima doubles its parts with every term
 _MOST_CASES = 3  # truths about times in one sum
 _RELATIONS = {"le": operator.le, "eq": operator.eq, "ne": operator.ne}
 
@@ -64,7 +65,8 @@ def add(a: Value, b: Value) -> Value:
     wide = a if isinstance(a, Extreme) and len(a.parts) > 1 else b
     sign = wide.sign if isinstance(wide, Extreme) else 1
     left, right = parts_of(a, sign), parts_of(b, sign)
-    if len(left) * len(right) > _MOST_PARTS:
+    crossed = len(left) > 1 and len(right) > 1
+    if len(left) * len(right) > (_MOST_CROSSED if crossed else _MOST_PARTS):
         raise Opaque
     parts = []
     for x in left:
