@@ -30,7 +30,7 @@ def search(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None
             incumbent.together([worker.run for worker in workers])
         return
     trusted = any(structure.trusted for structure in structures)
-    whole = any(each.trusted and not each.structure.remainder for each in structures)
+    whole = any(structure.sufficient for structure in structures)
     if incumbent.cost is None and (not whole or incumbent.compile_time_left() < _HURRIED_SECONDS):
         walks.open()
 

@@ -42,6 +42,11 @@ class Structured:
         left = self.structure.remainder.size / (len(self.simplified.model.constraints) + 1)
         return self.structure.decisions >= _TINY and left < 0.5
 
+    @property
+    def sufficient(self) -> bool:
+        """Whether it is trusted, and leaves nothing of the model."""
+        return self.trusted and not self.structure.remainder
+
     def open(self) -> None:
         with self._dispensable():
             values, goal = self.structure.first_values(), self.simplified.model.objective
@@ -98,7 +103,7 @@ class StructureWorker:
         self.shared, self.incumbent = shared, shared.incumbent
         self.rng = random.Random(f"{self.incumbent.options.seed} {number} {shared.structure.kind}")
         self.merit = 1.0 if shared.trusted else 0.2
-        self.sufficient = shared.trusted and not shared.structure.remainder
+        self.sufficient = shared.sufficient
         self._searcher: Searcher | None = None
         self._step_seconds = 0.0
         self._episodes = 0
