@@ -34,6 +34,7 @@ class Incumbent:
         self._waiting: Callable[[], list[Value]] | None = None
         self._bound: int | None = None
         self._seen: set[tuple[Value, ...]] = set()
+        self._least_violations: dict[str, float] = {}
         self._checker = Checker(model)
         self._lock = threading.RLock()
         self._started = time.monotonic()
@@ -144,6 +145,14 @@ class Incumbent:
             self.flush_if_due()
             return True
 
+    def offer_start(self) -> None:
+        """Takes the caller's start, if it gives every variable a value and is a solution."""
+        start = self.options.start or {}
+        if start and len(start) == len(self.model.variables):
+            values = [start[var] for var in self.model.variables]
+            if self._checker.accepts(values):
+                self.offer_values(values.copy, self.cost_of(values))
+
     def flush_if_due(self) -> None:
         # With a limit on iterations the clock must not decide what is printed.
         rested = time.monotonic() - self._delivered > self._delivery_time / _DELIVERY_SHARE
@@ -164,14 +173,24 @@ class Incumbent:
             self._delivered = time.monotonic()
             self._delivery_time = self._delivered - began
 
-    def note_violation(self, formulation: Formulation, violations: Ints) -> None:
-        """Takes the violations [rows] of a state that is no solution."""
+    def note_violation(self, formulation: Formulation, violations: Ints, inputs: Ints) -> None:
+        """Takes the violations [rows] of a state [inputs] that is no solution."""
         total, progress = sum(violations[violations != 0].tolist()), self.progress
         with self._lock:
+            self.note_near_miss("graph", total, partial(formulation.values, inputs))
             if total and (progress.violation is None or total < progress.violation):
                 progress.violation = total
                 progress.most_violated = partial(formulation.sources, violations)
                 progress.trace.append((time.monotonic() - self._started, total, None))
+
+    def note_near_miss(
+        self, search: str, violation: float, values: Callable[[], list[Value]]
+    ) -> None:
+        """Keeps the least violated state of each search, since their measures do not compare."""
+        with self._lock:
+            if 0 < violation < self._least_violations.get(search, float("inf")):
+                self._least_violations[search] = violation
+                self.progress.near_misses[search] = values
 
     def prove(self, bound: int | None) -> None:
         """Takes the proved fact that no solution costs less than `bound`."""

@@ -56,6 +56,8 @@ class Progress:
     trace: list[tuple[float, int, int | None]] = field(default_factory=list)
     # The constraints and domains that were violated most, and by how much. Cheap, and free of JAX.
     most_violated: Callable[[], list[tuple[Constraint | Var, int]]] = list
+    # Until there is a solution: the least violated state of each search, as the model's values.
+    near_misses: dict[str, Callable[[], list[Value]]] = field(default_factory=dict)
 
     iterations: int = 0
     moves: int = 0  # valid moves scored; padding does not count

@@ -40,6 +40,7 @@ def _solve(method: str, incumbent: Incumbent) -> None:
         if incumbent.best() is not None:
             incumbent.exhausted()
         return
+    incumbent.offer_start()
     # Tightening keeps an optimal solution but not every solution.
     several = not incumbent.optimising and options.solutions != 1
     policy = Policy(one_way=options.one_way, implicit=options.implicit, tighten=not several)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import random
 from collections import OrderedDict
+from functools import partial
 
 import numpy as np
 
@@ -93,6 +94,9 @@ class Worker:
         spent = self._walk(walker, formulation, most)
         incumbent.flush()  # what comes next may be a long build, in which the run may end
         result = Result(member, formulation, walker.saved, walker.violated, walker.cost)
+        if incumbent.cost is None:
+            values = partial(formulation.values, result.inputs)
+            incumbent.note_near_miss("fewest rows", result.violated, values)
         if incumbent.optimising or result.violated:
             self.pool.add(result, parent)
         outcome = f"{result.violated} violated" if result.violated else f"cost {result.cost}"
@@ -188,7 +192,7 @@ class Worker:
             if saved and not walker.violated:
                 self._improvements += incumbent.offer(formulation, walker.saved, walker.cost)
             elif incumbent.cost is None:
-                incumbent.note_violation(formulation, walker.violations())
+                incumbent.note_violation(formulation, walker.violations(), walker.current)
             incumbent.flush_if_due()
             if walker[Walk.DONE] or incumbent.over() or watch.seconds >= most:
                 break

@@ -149,6 +149,9 @@ class StructureWorker:
                 self._step_seconds += ((watch.seconds - began) / steps - self._step_seconds) / 2
             found = searcher.found()
             improved |= not found.violation and self._offer(found)
+            if incumbent.cost is None:
+                kind = self.shared.structure.kind
+                incumbent.note_near_miss(kind, found.violation, partial(self._restore, found))
             incumbent.flush_if_due()
             solved = not found.violation and not incumbent.optimising
             if solved or watch.seconds >= seconds or incumbent.over():

@@ -46,7 +46,7 @@ class _Worker:
             self.last_gain = elapsed
         elif incumbent.cost is None and search[Register.VIOLATED] < self.fewest:
             self.fewest = search[Register.VIOLATED]
-            incumbent.note_violation(self.form, search.violations())
+            incumbent.note_violation(self.form, search.violations(), search.current)
         stale = search[Tabu.PHASE] == Phase.OPTIMISE and elapsed - self.last_gain > 0.25
         wants_another = event == Event.SOLUTION and not incumbent.optimising
         if (event == Event.STUCK or stale or wants_another) and not incumbent.over():
@@ -73,7 +73,7 @@ def search(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None
     if not first[Register.VIOLATED]:
         incumbent.offer(form, first.current, first.objective)
     else:
-        incumbent.note_violation(form, first.violations())
+        incumbent.note_violation(form, first.violations(), first.current)
     if incumbent.over() or not first.can_move:
         return
     with timed(progress, "compiling", "jit_time"):

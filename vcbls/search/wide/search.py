@@ -75,7 +75,8 @@ def _report(walkers: Walker, form: Formulation, incumbent: Incumbent) -> None:
             incumbent.offer(form, saved[k], int(target[k]) + incumbent.optimising)
     elif incumbent.cost is None:
         rows = np.asarray(walkers.rows, np.int64)
-        incumbent.note_violation(form, rows[rows.sum(1, dtype=float).argmin()])
+        least = rows.sum(1, dtype=float).argmin()
+        incumbent.note_violation(form, rows[least], np.asarray(walkers.inputs, np.int64)[least])
     incumbent.flush_if_due()
 
 
