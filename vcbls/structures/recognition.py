@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 from vcbls.model.model import Model
 from vcbls.presolve.simplified import collector_paused
+from vcbls.structures.rosters import recognition as rosters
 from vcbls.structures.routes import routing
 from vcbls.structures.schedules import scheduling
 from vcbls.structures.structure import Obstacle, Structure
 from vcbls.structures.tables import recognition as tables
 
 # Each takes the model and a list to which it adds obstacles, and gives its structure or None.
-_RECOGNISERS = (routing.recognise, scheduling.recognise, tables.recognise)
+_RECOGNISERS = (routing.recognise, scheduling.recognise, tables.recognise, rosters.recognise)
 
 
 class Recognised(NamedTuple):

@@ -1,0 +1,1 @@
+"""The search on a roster; read it from `step` in `step.py`."""

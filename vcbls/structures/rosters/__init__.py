@@ -1,0 +1,1 @@
+"""Rosters: rows that each follow their own rules, and columns that must be covered."""
