@@ -6,13 +6,14 @@ their course on the present path, one lane for each combination of values. The o
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from vcbls.kernels.arrays import BARRED, Data, at, below, count, put, real, take
+from vcbls.kernels.arrays import BARRED, Data, at, below, choose, count, put, real, take, uniform
 from vcbls.kernels.rosters.tables import Problem, Roster
 from vcbls.xla.pin import pin
 
@@ -21,6 +22,7 @@ HEAVIEST = 255
 """The most that an arc may add to a counter in a corridor, so that it fits into a field."""
 _FIELD = 10  # bits for each track in a code
 _ZERO = np.int32(0)
+_NO_WAY = BARRED.view(np.int32)
 
 
 class Corridor(NamedTuple):
@@ -49,56 +51,64 @@ def rebuild(
     fees: Array,
     dice: Array,
     ahead: Array,
+    width: int,
 ) -> tuple[Array, Array]:
-    """The path [days], and `ahead` [nodes of a row, lanes], which is scratch space.
+    """The path [days], and `ahead` [nodes of a row * width], which is scratch space.
 
     `prices` [options, days] are for the options, and `fees` [counters] for a unit of each counter.
+    `ahead` holds the least cost from each node and lane to the end. No cost is negative, so floats
+    are kept and compared as integers, whose minimum XLA vectorises.
     """
-    width, days = ahead.shape[1], problem.days
+    days = problem.days
     lanes = _Lanes(*map(pin, _lanes(problem, roster, row, corridor, dice, width)))
-    fee = pin((real(problem.gains) * fees).sum(1))
+    fee = (real(problem.gains) * fees).sum(1)
+    fee, prices = pin(fee - fee.min()), pin((prices - pin(prices.min(0))).T)
     starts = pin(at(problem.layer_start, row))
-    base = pin(starts[0] - 1)  # the first and the last row of `ahead` are margins
+    base = pin(starts[0] - 1)  # `ahead` has a node's margin at either end
 
-    def read(arc: Array, day: Array) -> tuple[Array, Array, Array]:
-        """Its cost, and what it adds to a lane's number and to its code."""
-        kind = at(problem.kind, arc)
-        cost = (
-            at(prices, at(problem.option, arc), day) + real(at(problem.toll, arc)) + at(fee, kind)
-        )
-        step = at(lanes.step, kind) - at(lanes.drift, day)
-        return cost, step, at(lanes.code_step, kind) - at(lanes.code_drift, day)
+    def reader(day: Array) -> Callable[[Array], tuple[Array, ...]]:
+        drift, code_drift = pin(at(lanes.drift, day)), pin(at(lanes.code_drift, day))
+
+        def read(arc: Array) -> tuple[Array, ...]:
+            """Its cost, and what it adds to a lane's number and to its code."""
+            kind, toll = at(problem.kind, arc), at(problem.toll, arc) - problem.least_toll
+            cost = at(prices, day, at(problem.option, arc)) + real(toll) + at(fee, kind)
+            return cost, at(lanes.step, kind) - drift, at(lanes.code_step, kind) - code_drift
+
+        return read
+
+    def store(ahead: Array, node: Array, values: Array) -> Array:
+        return lax.dynamic_update_slice(ahead, values, (((node - base) * width).astype(np.uint32),))
 
     def fill_day(turn: Array, ahead: Array) -> Array:
         day = pin(days - 1 - turn)
+        read = reader(day)
 
         def fill(node: Array, ahead: Array) -> Array:
             def relax(arc: Array, best: Array) -> Array:
-                cost, step, code_step = read(arc, day)
+                cost, step, code_step = read(arc)
                 place = ((at(problem.target, arc) - base) * width + step).astype(np.uint32)
-                later = lax.dynamic_slice(ahead.ravel(), (pin(place),), (width,)) + pin(cost)
+                later = _float(lax.dynamic_slice(ahead, (pin(place),), (width,))) + pin(cost)
                 inside = (lanes.code + pin(code_step)) & lanes.outside == 0
-                return jnp.where(inside & (later < best), later, best)
+                return jnp.minimum(best, _bits(later) | jnp.where(inside, 0, _NO_WAY))
 
             ends = at(problem.arc_start, node), at(problem.arc_start, node + 1)
-            return put(ahead, node - base, lax.fori_loop(*ends, relax, jnp.full(width, BARRED)))
+            return store(ahead, node, lax.fori_loop(*ends, relax, jnp.full(width, _NO_WAY)))
 
-        return lax.fori_loop(at(starts, day), at(starts, day + 1), fill, ahead)  # type: ignore[no-any-return]
+        return lax.fori_loop(at(starts, day), at(starts, day + 1), fill, ahead)
 
-    ahead = put(ahead, at(starts, days) - base, lanes.ending)
+    ahead = store(ahead, at(starts, days), _bits(lanes.ending - lanes.ending.min()))
     ahead = lax.fori_loop(_ZERO, days, fill_day, ahead)
 
     def follow(day: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         path, node, lane = carry
+        read = reader(day)
 
-        def compare(arc: Array, best: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            cost, step, code_step = read(arc, day)
+        def compare(arc: Array, best: tuple[Array, ...]) -> tuple[Array, ...]:
+            cost, step, code_step = read(arc)
             inside = (at(lanes.code, lane) + code_step) & lanes.outside == 0
-            cost += at(ahead, at(problem.target, arc) - base, lane + step)
-            wins = pin(inside & (cost < best[0]))
-            return tuple(
-                jnp.where(wins, *p) for p in zip((cost, arc, lane + step), best, strict=True)
-            )  # type: ignore[return-value]
+            cost += _float(at(ahead, (at(problem.target, arc) - base) * width + lane + step))
+            return choose(pin(inside & (cost < best[0])), (cost, arc, lane + step), best)
 
         first, end = at(problem.arc_start, node), at(problem.arc_start, node + 1)
         _, arc, lane = lax.fori_loop(first, end, compare, (BARRED, first, lane))
@@ -106,6 +116,14 @@ def rebuild(
 
     start = (jnp.zeros(roster.path.shape[1], np.int32), starts[0], _ZERO)
     return lax.fori_loop(_ZERO, days, follow, start)[0], ahead
+
+
+def _bits(values: Array) -> Array:
+    return lax.bitcast_convert_type(values, np.int32)
+
+
+def _float(bits: Array) -> Array:
+    return lax.bitcast_convert_type(bits, np.float32)
 
 
 def _lanes(
@@ -116,17 +134,21 @@ def _lanes(
     shift = jnp.stack([_ZERO, bits[0], bits[0] + bits[1]])
     field = _FIELD * count(TRACKS)
     gains = pin(take(problem.gains.T, counter) * used[:, None])  # [TRACKS, kinds]
-    start, most, _, hi = (take(at(column, row), counter) for column in problem.counters[:4])
+    start, most, lo, hi = (take(at(column, row), counter) for column in problem.counters[:4])
     kinds = pin(take(problem.kind, at(roster.path, row)))
     # The present path runs near the middle, unless the lanes above it would be of no use.
     margin = pin((size - 1 + below(dice, count(TRACKS), 2)) >> 1)
     now = take(at(roster.counter, row), counter)
     highest = pin(jnp.maximum(jnp.maximum(hi, now) + 1 - size, 0) * used)
+    # A counter that breaks a rule may be further from its bounds than the corridor is wide.
+    astray = used & (take(problem.fault, start + now) > 0)
+    tilt = real(jnp.clip(now, lo, hi) - now) * uniform(dice, TRACKS + count(TRACKS))
+    tilt = pin(jnp.where(astray, tilt, 0) / real(problem.days))
 
     def advance(day: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
         course, origin, drift, code_drift = carry
         course += at(gains.T, at(kinds, day))
-        moved = jnp.clip(course - margin, 0, highest)
+        moved = jnp.clip(course - margin + (tilt * real(day + 1)).astype(np.int32), 0, highest)
         step = moved - origin
         return (
             course,

@@ -36,6 +36,14 @@ _FEE_RISE, _FEE_FALL = 1.3, 0.9
 _MEMORY = 0.95  # of the pressure on a counter, from one rebuilding of its row to the next
 
 
+class Form(NamedTuple):
+    """What is fixed when the kernel is traced."""
+
+    nodes: int  # of a row, at most
+    lanes: int  # of a corridor
+    bent: bool  # whether the hinge of some cover is not exact
+
+
 class Settings(NamedTuple):
     """All but the corridors are floats."""
 
@@ -83,22 +91,18 @@ def run(
     state: State,
     steps: Array,
     *,
-    nodes: int,
-    lanes: int,
-    bent: bool,
+    form: Form,
 ) -> State:
-    """A row has at most `nodes`. Unless some cover is `bent`, the hinges are exact."""
-
     def turn(_: Array, carry: tuple[State, Array]) -> tuple[State, Array]:
-        return step(problem, rest, settings, *carry, bent)
+        return step(problem, rest, settings, *carry, form)
 
     point = _scored(problem, rest, state.point.roster, state.point.inputs, state.point.excess)
-    start = state._replace(point=point), jnp.zeros((nodes + 2, lanes), np.float32)
+    start = state._replace(point=point), jnp.zeros((form.nodes + 2) * form.lanes, np.int32)
     return lax.fori_loop(_ZERO, steps, turn, start)[0]  # type: ignore[no-any-return]
 
 
 def step(
-    problem: Problem, rest: Rest | None, settings: Settings, state: State, ahead: Array, bent: bool
+    problem: Problem, rest: Rest | None, settings: Settings, state: State, ahead: Array, form: Form
 ) -> tuple[State, Array]:
     old, dice = state.point, pin(noise(state.dice, state.time))
     row, draw = pin(below(dice, 0, problem.rows)), uniform(dice, 1)
@@ -116,7 +120,7 @@ def step(
     )
 
     def rebuilt(carry: tuple[Change, Array]) -> tuple[Change, Array]:
-        return _rebuilt(problem, settings, state, row, dice, carry[1], bent, rest is not None)
+        return _rebuilt(problem, settings, state, row, dice, carry[1], form, rest is not None)
 
     rebuilding = ~swapping & ~varying
     change, ahead = _when(rebuilding, rebuilt, (change, ahead))
@@ -163,13 +167,15 @@ def _rebuilt(
     row: Array,
     dice: Array,
     ahead: Array,
-    bent: bool,
+    form: Form,
     partly: bool,
 ) -> tuple[Change, Array]:
     roster = state.point.roster
     old = pin(at(roster.path, row))
     others = pin(roster.cover - tables.fed(problem, row, old))
-    price = prices.option_prices(problem, row, others, state.multiplier, settings.stiffness, bent)
+    price = prices.option_prices(
+        problem, row, others, state.multiplier, settings.stiffness, form.bent
+    )
     day, was = count(len(old)), pin(take(problem.option, old))
     price += settings.noise * uniform(pin(noise(dice, 4)), count(price.size).reshape(price.shape))
     if partly:
@@ -186,7 +192,9 @@ def _rebuilt(
     price = pin(price)
     fees = jnp.where(_tracked(settings, row, state.fee.shape[1]), 0, at(state.fee, row))
     corridor = Corridor(*(pin(at(column, row)) for column in settings.corridors))
-    path, ahead = rebuild(problem, roster, row, corridor, price, fees, noise(dice, 9), ahead)
+    path, ahead = rebuild(
+        problem, roster, row, corridor, price, fees, noise(dice, 9), ahead, form.lanes
+    )
     guided = total(take(price, take(problem.option, path), day) - take(price, was, day))
     return Change(np.int32(1), jnp.stack([row, row]), jnp.stack([path, path]), guided), ahead
 

@@ -38,6 +38,7 @@ class Problem(NamedTuple):
     option: Data  # [arcs]
     kind: Data  # [arcs] arcs of one kind add the same to the counters
     toll: Data  # [arcs] their costs
+    least_toll: Data
     gains: Data  # [kinds, counters]
     feed: Data  # [rows, covers, options, days] what an option adds to a cover
     duty: Data  # [rows, days, options] equal for options that feed a day's covers alike

@@ -9,7 +9,7 @@ from __future__ import annotations
 import functools
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -97,8 +97,9 @@ class Machines:
         kept[:, :, 0] = kept[spans[:, 1], spans[:, 2], register[:-1]] = 0
         pool = np.concatenate(self._pool).astype(np.int32)
         salts = _salts(width + 1)
-        row, states = np.arange(rows), np.zeros((rows, width), np.int32)
-        layers = []
+        row: Ints = np.arange(rows)
+        states: Any = np.zeros((rows, width), np.int32)  # [states, registers]
+        layers: list[tuple[Ints, ...]] = []
         rounds = defaultdict(list)
         for day, turn in sorted(self._steps):
             rounds[day].append(np.array(self._steps[day, turn]).T)

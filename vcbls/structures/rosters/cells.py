@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from vcbls.model.model import Constraint, Model, Var
-from vcbls.model.terms import is_binary
+from vcbls.model.terms import is_binary, variables_in
 from vcbls.structures.reading.definitions import result_of
 from vcbls.structures.rosters import limits
 
-Group = tuple[tuple[Var, ...], bool]
-"""Booleans that exclude each other, and whether one of them must be true."""
+_TILED = 0.9  # share of the Booleans
+_RARE = 20  # groups of a size that holds fewer than one Boolean in so many
+
+
+class Group(NamedTuple):
+    """Booleans that exclude each other."""
+
+    members: tuple[Var, ...]
+    equation: bool  # whether one gives their sum
+    needed: bool  # whether that sum is 1
 
 
 class Cell(NamedTuple):
@@ -38,15 +47,16 @@ def cells_of(model: Model) -> list[Cell]:
         is_sum = constraint.name == "int_lin_eq"
         computed.add(constraint.defines if is_sum else result_of(constraint))
         computed.update(counted(constraint))
-    arrays = ([x for x in array if x not in computed] for array in model.arrays)
-    matrix = dict.fromkeys(max(arrays, key=len, default=[]))
+    arrays = [[x for x in array if x not in computed] for array in model.arrays]
+    largest: list[Var] = max(arrays, key=len, default=[])
+    matrix = dict.fromkeys(largest)
     if len(matrix) < limits.FEWEST_CELLS:
         raise limits.NoRoster
     if any(x.domain.size > limits.MOST_OPTIONS for x in matrix):
         raise limits.NoRoster
     cells = []
     if all(map(is_binary, matrix)):
-        for group, needed in _partition(list(_exclusions(model, matrix))):
+        for group, _, needed in _partition(model, list(_exclusions(model, matrix))):
             options = range(0 if needed else -1, len(group))
             values = (tuple(int(k == own) for k in options) for own in range(len(group)))
             cells.append(Cell(group, tuple(values)))
@@ -79,30 +89,38 @@ def _exclusions(model: Model, matrix: Collection[Var]) -> Iterator[Group]:
         ends = [coef * end for coef, x in others for end in (x.domain.lo, x.domain.hi)] or [0]
         if max((args[2] - end) // unit for end in ends) == 1:
             group = tuple(sorted((x for _, x in own), key=lambda x: x.index))
-            yield group, name == "int_lin_eq" and not others
+            yield Group(group, name == "int_lin_eq", name == "int_lin_eq" and not others)
 
 
-def _partition(groups: list[Group]) -> list[Group]:
-    """Disjoint groups that leave the fewest cells.
+def _partition(model: Model, groups: list[Group]) -> list[Group]:
+    """The disjoint groups that are the cells.
 
-    A forbidden succession, or a shift for one person, also says "at most one". Such groups tile
-    the matrix less well than its cells do.
+    A forbidden succession, or a shift for one person, also says "at most one". Cells are told from
+    those by equations that tile the matrix, or else by how many rules read them whole.
     """
+    readers: dict[Var, set[int]] = {x: set() for group in groups for x in group.members}
+    equations = _disjoint(group for group in groups if group.equation)
+    if sum(len(group.members) for group in equations) >= _TILED * len(readers):
+        return _disjoint([*equations, *groups])
+    for number, constraint in enumerate(model.constraints):
+        for x in variables_in(constraint.args):
+            if x in readers:
+                readers[x].add(number)
+    sizes = Counter(len(group.members) for group in groups)
 
-    def greedy(ordered: Iterable[Group]) -> list[Group]:
-        taken: set[Var] = set()
-        chosen = []
-        for group in ordered:
-            if taken.isdisjoint(group[0]):
-                taken.update(group[0])
-                chosen.append(group)
-        return chosen
+    def merit(group: Group) -> tuple[int, bool, int]:
+        whole = set.intersection(*(readers[x] for x in group.members))
+        size = len(group.members)
+        return len(whole), sizes[size] * size * _RARE > len(readers), size
 
-    orders = (
-        sorted(groups, key=lambda group: not group[1]),
-        groups,
-        groups[::-1],
-        sorted(groups, key=lambda group: -len(group[0])),
-        sorted(groups, key=lambda g: (g[0][-1].index - g[0][0].index) / (len(g[0]) - 1)),
-    )
-    return max(map(greedy, orders), key=lambda chosen: sum(len(g[0]) - 1 for g in chosen))
+    return _disjoint(sorted(groups, key=merit, reverse=True))
+
+
+def _disjoint(groups: Iterable[Group]) -> list[Group]:
+    taken: set[Var] = set()
+    chosen = []
+    for group in groups:
+        if taken.isdisjoint(group.members):
+            taken.update(group.members)
+            chosen.append(group)
+    return chosen

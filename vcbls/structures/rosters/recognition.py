@@ -73,7 +73,7 @@ class _Placing:
             else:
                 self.left.append(regular.constraint)
         needed = self._exports()
-        if not any(self.covers) or 4 * self._sequenced() < len(self.cells):
+        if not self._typical():
             raise limits.NoRoster
         automata, feed = self._automata(), self._feed()
         exports = self._cut(needed)
@@ -92,9 +92,17 @@ class _Placing:
             list(forms.values()),
         )
 
-    def _sequenced(self) -> int:
-        """How much the rows' own rules say about sequences."""
-        return len(self.short) + sum(len(regular.letters) for regular in self.regulars)
+    def _typical(self) -> bool:
+        """Whether the columns count cells, the rows are sequences, and little else binds them."""
+        counted = {
+            cell
+            for sources in self.covers
+            for source in sources
+            if len(source.terms) > 2 and all(len(set(table)) == 2 for _, table in source.terms)
+            for cell in source.cells
+        }
+        sequenced = len(self.short) + sum(len(regular.letters) for regular in self.regulars)
+        return min(2 * len(counted), 4 * sequenced) >= len(self.cells) > 4 * len(self.left)
 
     def _reach(self, source: Source) -> tuple[int, int, bool]:
         """Its row, or -1 if a row cannot add it up; its last day; whether it is short."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class Total(NamedTuple):
 
 @dataclass(eq=False)
 class Roster:
-    kind: ClassVar[str] = "Roster"
+    kind = "Roster"
 
     cells: Sequence[Cell]
     places: Ints  # [2, cells] row and day
@@ -38,9 +38,8 @@ class Roster:
     remainder: Remainder
     exports: list[Form]  # one for each slot of the remainder
 
-    @property
-    def decisions(self) -> int:
-        return len(self.cells)
+    def __post_init__(self) -> None:
+        self.decisions = len(self.cells)
 
     def adopt(self, values: Mapping[Var, int], rng: np.random.Generator) -> Ints:
         """[rows, days] paths that follow an assignment wherever their automata allow it."""

@@ -96,15 +96,15 @@ class Rules:
     def _define(self, model: Model) -> Definitions:
         defining = []
         for constraint in model.constraints:
-            results = [x for x in counted(constraint) if isinstance(x, Var)]
-            if not results or len(set(results)) < len(list(counted(constraint))):
-                continue
-            if any(x in self.counts or x in self.forms for x in results):
+            if not any(isinstance(x, Var) for x in counted(constraint)):
                 continue
             with suppress(Unreadable):
-                for terms, values, result in list(_tallies(constraint)):
-                    self.counts[result] = terms, values  # type: ignore[index]
-                defining.append(constraint)
+                tallies, before = list(_tallies(constraint)), len(self.counts)
+                for terms, values, result in tallies:
+                    if isinstance(result, Var) and result not in self.forms:
+                        self.counts.setdefault(result, (terms, values))
+                if len(self.counts) == before + len(tallies):
+                    defining.append(constraint)
         definitions = Definitions(model, defining)
         definitions.give([*self.forms, *self.counts])
         for constraint in list(definitions.roots):
@@ -197,12 +197,12 @@ class Rules:
                     yield count, result
                 else:
                     yield self.sums.linear([(1, count), (-1, self.form(result))]), _ZERO
-        elif (result := result_of(root)) is not None:  # a function whose result is given
+        elif (given := result_of(root)) is not None:  # a function whose result is given
             fresh = Var(-1, "", "int", BOOLEAN)
             place = 0 if name in ("array_int_maximum", "array_int_minimum") else len(args) - 1
             function = Constraint(name, (*args[:place], fresh, *args[place + 1 :]))
             outcome = self._function(function, fresh)
-            yield self.sums.linear([(1, outcome), (-1, self.form(result))]), _ZERO
+            yield self.sums.linear([(1, outcome), (-1, self.form(given))]), _ZERO
         else:
             raise Unreadable
 

@@ -39,28 +39,33 @@ class Layout:
         gains, kind = _distinct(automata.yields[:, 1:])
         nodes = size_class(len(automata.arc_of) + 2, 1)
         starts = automata.layer_start + 1
-        arcs = (automata.target + 1, automata.option, kind + 1, automata.yields[:, 0])
+        duty, option_for = self._duties()
+        export_from, export_start, export_table = self._exports()
+        kinds = size_class(len(gains) + 1, 1)
         self.problem = Problem(
-            np.int32(rows),
-            np.int32(days),
-            padded(starts, (self.rows, self.days + 2), np.int32),
-            padded(np.r_[1, automata.arc_start + 1], nodes, np.int32),
-            padded(np.pad(automata.arc_of + 1, ((1, 0), (0, 0))), (nodes, self.options), np.int32),
-            *(_column(np.r_[0, column]) for column in arcs),
-            padded(
-                np.pad(gains, ((1, 0), (0, 0))),
-                (size_class(len(gains) + 1, 1), self.counters),
-                np.int32,
-            ),
-            padded(roster.feed, (self.rows, self.covers, self.options, self.days), np.int16),
-            *self._duties(),
-            row_totals,
-            Totals(*(np.ascontiguousarray(column.T) for column in day_totals)),
-            _column(cost, least=1024),
-            _column(fault, least=1024),
-            _column(bend, np.float32, least=1024),
-            np.float32(penalty),
-            *self._exports(),
+            rows=np.int32(rows),
+            days=np.int32(days),
+            layer_start=padded(starts, (self.rows, self.days + 2), np.int32),
+            arc_start=padded(np.r_[1, automata.arc_start + 1], nodes, np.int32),
+            arc_of=padded(_after_padding(automata.arc_of + 1), (nodes, self.options), np.int32),
+            target=_column(_after_padding(automata.target + 1)),
+            option=_column(_after_padding(automata.option)),
+            kind=_column(_after_padding(kind + 1)),
+            toll=_column(_after_padding(automata.yields[:, 0])),
+            least_toll=np.int32(automata.yields[:, 0].min()),
+            gains=padded(_after_padding(gains), (kinds, self.counters), np.int32),
+            feed=padded(roster.feed, (self.rows, self.covers, self.options, self.days), np.int16),
+            duty=duty,
+            option_for=option_for,
+            counters=row_totals,
+            covers=Totals(*(np.ascontiguousarray(column.T) for column in day_totals)),
+            cost=_column(cost, least=1024),
+            fault=_column(fault, least=1024),
+            bend=_column(bend, np.float32, least=1024),
+            penalty=np.float32(penalty),
+            export_from=export_from,
+            export_start=export_start,
+            export_table=export_table,
         )
 
     def _measure_costs(self) -> None:
@@ -104,10 +109,10 @@ class Layout:
         self._pooled += len(cost)
         return self._pooled - len(cost), len(cost) - 1, lo, hi, under, over
 
-    def _duties(self) -> tuple[Ints, Ints]:
+    def _duties(self) -> tuple[Any, Any]:
         feed, automata = self.roster.feed, self.roster.automata
         rows, covers, options, days = feed.shape
-        duty = np.zeros((rows, days, options), np.int64)
+        duty: Ints = np.zeros((rows, days, options), np.int64)
         for day in range(days):
             each = feed[..., day].transpose(0, 2, 1).reshape(-1, covers)
             duty[:, day] = _distinct(each)[1].reshape(rows, options)
@@ -116,12 +121,12 @@ class Layout:
         duty = np.minimum(duty, duties - 1)
         starts = automata.layer_start[:, :-1].ravel()
         possible = np.maximum.reduceat(automata.arc_of, starts).reshape(rows, days + 1, -1)[:, :-1]
-        row, day, option = np.nonzero((possible >= 0) & (duty < duties - 1))
+        row, when, option = np.nonzero((possible >= 0) & (duty < duties - 1))
         option_for = np.full((self.rows, self.days, duties), -1, np.int32)
-        option_for[row, day, duty[row, day, option]] = option
+        option_for[row, when, duty[row, when, option]] = option
         return padded(duty, (self.rows, self.days, self.options), np.int32), option_for
 
-    def _exports(self) -> tuple[Ints, Ints, Ints]:
+    def _exports(self) -> tuple[Any, Any, Any]:
         roster = self.roster
         if not roster.remainder:
             return (np.zeros(1, np.int32),) * 3
@@ -147,6 +152,10 @@ class Layout:
 def roster_dtype(roster: Roster) -> Any:
     """That of the cost, which only a remainder can make wide."""
     return np.int64 if roster.remainder and not roster.remainder.lowered.graph.narrow else np.int32
+
+
+def _after_padding(array: Ints) -> Ints:
+    return np.concatenate([np.zeros_like(array[:1]), array])
 
 
 def _column(values: Any, dtype: Any = np.int32, least: int = 16) -> Any:

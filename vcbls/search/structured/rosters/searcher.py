@@ -22,7 +22,7 @@ from vcbls.xla.kernel import Kernel, put
 class Tuning:
     """From runs of a few seconds on the rosters of Curtois and Qu. Pairs are first and last."""
 
-    stiffness: tuple[float, float] = (0.05, 0.5)  # in units of the covers' steepest slope
+    stiffness: tuple[float, float] = (0.02, 0.2)  # in units of the covers' steepest slope
     rate: tuple[float, float] = (0.3, 0.3)  # of the multipliers, in a sweep over the rows
     noise: tuple[float, float] = (1.0, 0.3)  # in units of the smallest cost, as is the next
     heat: tuple[float, float] = (0.3, 0.1)
@@ -47,7 +47,7 @@ class RosterSearch:
         kernel = Kernel(
             step.run,
             *(problem, rest, self._settings(0), self.state, np.int32(0)),
-            static={"nodes": layout.nodes, "lanes": 1 << self._bits, "bent": layout.bent},
+            static={"form": step.Form(layout.nodes, 1 << self._bits, layout.bent)},
             x64=self._dtype == np.int64,
         )
         self.kernels: Sequence[Kernel] = [kernel]
