@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from vcbls.api.engine import Engine
-    from vcbls.api.model import Model, load
+    from vcbls.api.model import Model, load, loads
+    from vcbls.api.searches import annealing, tabu_search
     from vcbls.api.solving import Result, Solution, solve
     from vcbls.api.trees import Moves, Scores, State
     from vcbls.errors import VcblsError
@@ -21,12 +22,15 @@ __all__ = [
     "Solution",
     "State",
     "VcblsError",
+    "annealing",
     "load",
+    "loads",
     "solve",
+    "tabu_search",
 ]
 
-# Imported on first use, so that the command line starts at once. Only the last two need JAX.
-_MODULES = ("errors", "api.model", "api.solving", "api.trees", "api.engine")
+# Imported on first use, so that the command line starts at once. Only the last three need JAX.
+_MODULES = ("errors", "api.model", "api.solving", "api.trees", "api.engine", "api.searches")
 
 
 def __getattr__(name: str) -> Any:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from difflib import get_close_matches
+from enum import Enum
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -28,6 +30,8 @@ class Names(dict[str, Output]):
 
     def __init__(self, model: Model, declared: Sequence[Declared] | None = None) -> None:
         """Without `declared`, they are the FlatZinc's outputs and its named scalar variables."""
+        self.labels: dict[str, Sequence[Any]] = {}  # for each name of an enum's type, its values
+        self.labelled = False  # whether solutions give those, and not integers
         if declared is None:
             self._read_flatzinc(model)
             declared = list(self.values())
@@ -48,15 +52,40 @@ class Names(dict[str, Output]):
 
     def whole(self, name: str) -> Declared:
         """Also finds a tuple or a record."""
+        if not isinstance(name, str):
+            raise UnknownName(f"a variable's name is a string, not {shorten(repr(name))}")
         return self.declared.get(name) or self[name]
+
+    def value(self, name: str, values: Sequence[Value]) -> Any:
+        """An int, bool, frozenset, None, tuple, dict or enum's value, or a NumPy array of them."""
+        output = self.whole(name)
+        array = _array(output, values, self.labels if self.labelled else {})
+        return array.item() if output.index_sets is None else array
+
+    def number(self, name: str, entry: Any) -> Any:
+        """The integer for an enum's value, from its name or a member of a Python `Enum`."""
+        labels = self.labels.get(name, ())
+        if not labels or not isinstance(entry, str | Enum):
+            return entry
+        if isinstance(entry, int) and type(entry) is not type(labels[0]):
+            return entry
+        names: list[str] = [getattr(each, "name", each) for each in labels]
+        if (wanted := entry.name if isinstance(entry, Enum) else entry) not in names:
+            known = ", ".join(map(shorten, get_close_matches(wanted, names) or names[:8]))
+            raise VcblsError(
+                f"{shorten(name)} has no value {shorten(repr(wanted))}; it has {known}"
+            )
+        return names.index(wanted) + 1
 
     def assignment(self, given: Mapping[str, Any]) -> dict[Var, Value]:
         """Checks a user's values by name. An entry that is None is left open, or absent."""
+        if not hasattr(given, "items"):
+            raise VcblsError(f"expected values by name, not a {type(given).__name__}")
         assignment: dict[Var, Value] = {}
         parts = (_fields(self.whole(name), value) for name, value in given.items())
         for output, values in chain.from_iterable(parts):
             name = output.name
-            entries = np.array(values.tolist() if hasattr(values, "tolist") else values, object)
+            entries = _entries(output, values)
             if entries.shape != shape_of(output):
                 raise VcblsError(
                     f"{shorten(name)} has shape {shape_of(output)}, but got {entries.shape}"
@@ -69,7 +98,7 @@ class Names(dict[str, Output]):
                         raise VcblsError(f"{label(output, place)} cannot be {entry}")
                 if entry is None:
                     continue
-                value = _value(entry, output, place)
+                value = _value(entry, output, place, partial(self.number, name))
                 if not isinstance(term, Var):
                     fits = term == value
                 else:
@@ -103,11 +132,30 @@ def _fields(declared: Declared, value: Any) -> Iterator[tuple[Output, Any]]:
         yield from _fields(field, part)
 
 
-def _value(entry: Any, output: Output, place: int) -> Value:
+def _entries(output: Output, values: Any) -> Any:
+    """An array of Python's objects. Sets may be given as a mask, as a state has them."""
+    if output.kind == "set" and getattr(values, "dtype", None) == np.bool_:
+        members = np.array(elements_of(output))
+        if values.shape == (*shape_of(output), len(members)):
+            rows = np.reshape(np.asarray(values), (len(output.terms), len(members)))
+            return np.array([set(members[row].tolist()) for row in rows]).reshape(shape_of(output))
+    try:
+        return np.array(values.tolist() if hasattr(values, "tolist") else values, object)
+    except (TypeError, ValueError):
+        raise VcblsError(f"the value of {shorten(output.name)} is no array on the host") from None
+
+
+def elements_of(output: Output) -> list[int]:
+    """Those that any of these sets may hold, in rising order."""
+    sets = (term.domain if isinstance(term, Var) else term for term in output.terms)
+    return list(Domain.merge(part for each in sets for part in each.intervals))  # type: ignore[union-attr]
+
+
+def _value(entry: Any, output: Output, place: int, number: Callable[[Any], Any]) -> Value:
     try:
         if output.kind == "set":
-            return Domain.of(map(operator.index, entry))
-        return int(entry) if isinstance(entry, np.bool_) else operator.index(entry)
+            return Domain.of(operator.index(number(element)) for element in entry)
+        return int(entry) if isinstance(entry, np.bool_) else operator.index(number(entry))
     except TypeError:
         wanted = "a set of integers" if output.kind == "set" else "an integer"
         got = shorten(repr(entry))
@@ -146,16 +194,10 @@ def declaration(output: Declared) -> str:
     return f"array [{ranges}] of {kind}" if ranges else kind
 
 
-def python_value(output: Declared, values: Sequence[Value]) -> Any:
-    """An int, bool, frozenset, None, tuple or dict, or a NumPy array of them."""
-    array = _array(output, values)
-    return array.item() if output.index_sets is None else array
-
-
-def _array(output: Declared, values: Sequence[Value]) -> Any:
+def _array(output: Declared, values: Sequence[Value], labels: Mapping[str, Sequence[Any]]) -> Any:
     array: Any
     if isinstance(output, Compound):
-        fields = {key: _array(field, values) for key, field in output.fields.items()}
+        fields = {key: _array(field, values, labels) for key, field in output.fields.items()}
         array = np.empty(shape_of(output), object)
         for index in np.ndindex(array.shape):
             parts = {
@@ -164,8 +206,12 @@ def _array(output: Declared, values: Sequence[Value]) -> Any:
             array[index] = parts if output.kind == "record" else tuple(parts.values())
         return array
     entries = [values[term.index] if isinstance(term, Var) else term for term in output.terms]
+    named = dict(enumerate(labels.get(output.name, ()), 1))
     if output.kind == "set":
-        array = np.array([frozenset(entry) for entry in entries], object)  # type: ignore[arg-type]
+        sets = [frozenset(named.get(x, x) for x in entry) for entry in entries]  # type: ignore[union-attr]
+        array = np.array(sets, object)
+    elif named:
+        array = np.array([named.get(entry, entry) for entry in entries], object)  # type: ignore[arg-type]
     else:
         array = np.array(entries, bool if output.kind == "bool" else np.int64)
     if output.occurs is not None:

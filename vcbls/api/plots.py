@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_TICKS = 20
+_ADDS_VIOLATION = (0.93, 0.82, 0.42, 1.0)
 _MOST_WRITTEN = 16  # a heat map with more rows or columns has no room for numbers
 
 
@@ -23,18 +24,33 @@ class Axis(NamedTuple):
 
 
 def heat_map(
-    totals: NDArray[Any], valid: NDArray[Any], now: int, axes: Sequence[Axis], what: str, sense: int
+    totals: NDArray[Any],
+    valid: NDArray[Any],
+    worse: NDArray[Any],
+    now: int,
+    axes: Sequence[Axis],
+    what: str,
+    sense: int,
 ) -> Figure:
-    """`totals` and `valid` are [rows, columns]. `sense` is -1 if more is better, and else 1."""
+    """The arrays are [rows, columns]. `sense` is -1 if more is better, and else 1.
+
+    The moves that are `worse` whatever their total are painted over.
+    """
     height = np.clip(5.2 * totals.shape[0] / totals.shape[1], 2.4, 5.2)
-    figure, ax = _pyplot().subplots(figsize=(6.6, height), layout="constrained")
+    figure, ax = pyplot().subplots(figsize=(6.6, height), layout="constrained")
     change = np.ma.masked_array((totals.astype(object) - now).astype(float), ~valid)
-    reach = max(np.abs(change.compressed()).max(initial=0), 1)
-    colours = _pyplot().get_cmap("RdBu_r" if sense > 0 else "RdBu").with_extremes(bad="0.75")
+    reach = max(np.abs(change[~worse].compressed()).max(initial=0), 1)
+    colours = pyplot().get_cmap("RdBu_r" if sense > 0 else "RdBu").with_extremes(bad="0.75")
     image = ax.imshow(change, colours, vmin=-reach, vmax=reach, aspect="auto", interpolation="none")
     bar = figure.colorbar(image, label=f"change in {what} (blue is better)")
     bar.locator.set_params(integer=True)
-    grey = "\ngrey: no valid move" * (not valid.all())
+    if worse.any():
+        cover = np.where(worse[..., None], _ADDS_VIOLATION, 0)
+        ax.imshow(cover, aspect="auto", interpolation="none")
+    notes = ["grey: no valid move"] * (not valid.all()) + ["yellow: adds violation"] * bool(
+        worse.any()
+    )
+    grey = "\n" * bool(notes) + "; ".join(notes)
     ax.set_title(f"{what.capitalize()} after each move; it is {now} now{grey}", fontsize="medium")
     for axis, (title, ticks) in zip((ax.yaxis, ax.xaxis), axes, strict=True):
         places = range(0, len(ticks), -(-len(ticks) // _MOST_TICKS))
@@ -44,7 +60,8 @@ def heat_map(
         ax.tick_params("x", labelrotation=90)
     if max(totals.shape) <= _MOST_WRITTEN and np.abs(totals).max() < 1000:
         for row, column in np.argwhere(valid):
-            colour = "white" if abs(change[row, column]) > 0.6 * reach else "black"
+            dark = abs(change[row, column]) > 0.6 * reach and not worse[row, column]
+            colour = "white" if dark else "black"
             text = str(totals[row, column])
             ax.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")
     return figure  # type: ignore[no-any-return]
@@ -60,7 +77,7 @@ def progress(trace: Sequence[tuple[float, int, int | None]]) -> Figure:
     if solved or not objectives:
         panels = {"least violation": [point[:2] for point in trace[: solved + 1]], **panels}
     size = (6.6, 1.2 + 2 * len(panels))
-    figure, axes = _pyplot().subplots(
+    figure, axes = pyplot().subplots(
         len(panels), sharex=True, squeeze=False, figsize=size, layout="constrained"
     )
     for ax, (title, points) in zip(axes.flat, panels.items(), strict=True):
@@ -75,9 +92,9 @@ def progress(trace: Sequence[tuple[float, int, int | None]]) -> Figure:
     return figure  # type: ignore[no-any-return]
 
 
-def _pyplot() -> Any:
+def pyplot() -> Any:
     try:
-        from matplotlib import pyplot
+        from matplotlib import pyplot as module
     except ImportError:
         raise VcblsError("plots need matplotlib: install it, or the extra vcbls[plot]") from None
-    return pyplot
+    return module

@@ -5,24 +5,28 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from numbers import Integral, Real
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
 import numpy as np
 
-from vcbls.api import plots
+from vcbls.api import pictures, plots
 from vcbls.api.display import Displayed, Table
 from vcbls.api.model import Model
-from vcbls.api.names import python_value
+from vcbls.api.violations import Violations
 from vcbls.errors import VcblsError
 from vcbls.flatzinc.syntax import shorten
-from vcbls.model.model import Value
+from vcbls.model.model import Value, Var
 from vcbls.search.protocol import Device, Options, Plan, Progress, Search, Status, available_cores
 from vcbls.search.run import run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
+
+    from vcbls.api.trees import State
 
 _TICK = 0.01  # seconds
 _GRACE = 0.5  # for a search that was told to stop to hand in its last solution
@@ -40,11 +44,11 @@ class Solution(Displayed, Mapping[str, Any]):
     """Checked values by name: Python values for scalars, and NumPy arrays of them for arrays."""
 
     def __init__(self, model: Model, values: list[Value], objective: int | None) -> None:
-        self._names, self._values = model._names, values
+        self._source, self._names, self._values = model._source, model._names, values
         self.objective = objective
 
     def __getitem__(self, name: str) -> Any:
-        return python_value(self._names.whole(name), self._values)
+        return self._names.value(name, self._values)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names.declared)
@@ -55,16 +59,28 @@ class Solution(Displayed, Mapping[str, Any]):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Solution) and self._values == other._values
 
+    def plot(self, x: ArrayLike | None = None, y: ArrayLike | None = None) -> Figure:
+        """A map of its routes, with the nodes at `x` and `y`, or a Gantt chart of its schedule."""
+        return pictures.draw(self._source, self._values, self._title, x, y)
+
+    @property
+    def _title(self) -> str:
+        return "Solution" + f" with objective {self.objective}" * (self.objective is not None)
+
     def _tables(self) -> list[Table]:
-        title = "Solution" + f" with objective {self.objective}" * (self.objective is not None)
-        return [Table(title, [(shorten(name), value) for name, value in self.items()])]
+        return [Table(self._title, [(shorten(name), value) for name, value in self.items()])]
 
 
 class Result(Displayed):
     """How a run ended. `result[name]` reads its best, or last, solution."""
 
     def __init__(
-        self, status: Status, solution: Solution | None, progress: Progress, interrupted: bool
+        self,
+        status: Status,
+        solution: Solution | None,
+        progress: Progress,
+        interrupted: bool,
+        model: Model | None = None,
     ) -> None:
         self.status = status
         self.solution = solution
@@ -72,6 +88,24 @@ class Result(Displayed):
         self.interrupted = interrupted
         self.statistics = progress.statistics()
         self.trace = [Point(*point) for point in list(progress.trace)]
+        self._model, self._near_misses = model, list(progress.near_misses.values())
+
+    @cached_property
+    def least_violated(self) -> State | None:
+        """If there is no solution, the state that came nearest to one.
+
+        It is also None if simplification rules out every state. Asking builds an engine.
+        """
+        if self.solution is not None or self._model is None:
+            return None
+        from vcbls.api.searches import least_violated
+
+        with self._model._glossary.rewording():
+            return least_violated(self._model._source, self._near_misses, self.status != "unknown")
+
+    def violations(self) -> Violations:
+        """The constraints that `least_violated` breaks, worst first."""
+        return Violations() if self.least_violated is None else self.least_violated.violations()
 
     def __getitem__(self, name: str) -> Any:
         if self.solution is None:
@@ -94,7 +128,7 @@ def solve(
     time_limit: float | None = None,
     seed: int = 0,
     on_solution: Callable[[Solution], object] | None = None,
-    start: Mapping[str, Any] | None = None,
+    start: Mapping[str, Any] | State | None = None,
     solutions: int | None = 1,
     iterations: int | None = None,
     workers: int = 1,
@@ -107,13 +141,15 @@ def solve(
     """Searches until a limit, a proof or an interrupt, and returns the best solution so far.
 
     `time_limit` is in seconds, and leaves out the time to compile. `on_solution` is called in the
-    caller's thread with each solution, and ends the run by returning True. `start` gives values by
-    name to start from. The rest are the options of the command line.
+    caller's thread with each solution, and ends the run by returning True. `start` gives a `State`,
+    or values by name, to start from. The rest are the options of the command line.
     """
     if not isinstance(model, Model):
         raise VcblsError(f"solve needs a model from vcbls.load, not a {type(model).__name__}")
     if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
         raise VcblsError(f"time_limit must be a number of seconds, not {time_limit!r}")
+    if on_solution is not None and not callable(on_solution):
+        raise VcblsError(f"on_solution must be a function, not a {type(on_solution).__name__}")
     options = Options(
         deadline=None if time_limit is None else time.monotonic() + time_limit,
         compile_untimed=True,
@@ -126,7 +162,7 @@ def solve(
         device=_choice("device", device, Device),
         one_way=one_way,
         implicit=implicit,
-        start=None if start is None else model._names.assignment(start),
+        start=None if start is None else _assignment(model, start),
     )
     return _Run(model, options, on_solution).result()
 
@@ -174,7 +210,7 @@ class _Run:
                 raise self.error
         # A proof counts only once the run has returned, and so has delivered its solutions.
         status = self.progress.status if done else "unknown" if best is None else "solution"
-        return Result(status, best, self.progress, interrupted)
+        return Result(status, best, self.progress, interrupted, self.model)
 
     def watch(self) -> None:
         options, progress, before = self.options, self.progress, time.monotonic()
@@ -198,6 +234,17 @@ class _Run:
         if answer is True or answer is np.True_:
             self.on_solution = None
             self.progress.stop.set()
+
+
+def _assignment(model: Model, start: Any) -> dict[Var, Value]:
+    if not hasattr(start, "_engine") or not hasattr(start, "to_dict"):  # `State` would import JAX
+        return model._names.assignment(start)
+    inputs, engine = start._on_host("solve"), start._engine
+    if engine._source is not model._source:
+        return model._names.assignment(start.to_dict())
+    # In a state that is no solution, a defined variable may lie outside its domain.
+    pairs = zip(model._flat.variables, engine._values(inputs), strict=True)
+    return {var: value for var, value in pairs if var.kind == "set" or value in var.domain}
 
 
 def _integer(name: str, value: Any, least: int) -> int:

@@ -101,7 +101,7 @@ class Builder:
                 case Call("defines_var", [str(name)]):
                     defined = self.symbols.get(name)
                     constraint.defines = defined if type(defined) is Var else None
-                case Call("mzn_constraint_name", [Text(label)]):
+                case Call("mzn_constraint_name" | "mzn_expression_name", [Text(label)]):
                     constraint.label = label
                 case "vcbls_redundant":
                     constraint.redundant = True

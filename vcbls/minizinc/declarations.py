@@ -8,13 +8,16 @@ variable reaches the reader as whatever has come to stand for it.
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from math import prod
-from typing import Any, Literal, TypeAlias
+from types import MappingProxyType
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from vcbls.flatzinc.source import read_text
 from vcbls.minizinc.flattening import Request, Workspace, is_model
@@ -29,6 +32,9 @@ predicate vcbls_view_set(int: number, array [int] of var set of int: xs);
 _TOKEN = re.compile(
     r"""%[^\r\n]*|/\*.*?\*/|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*'|\w+|::|[][(){}:;=]""", re.S
 )
+_ENUM_MARK = "vcbls enum"
+_ENUM_LINE = re.compile(rf"{_ENUM_MARK} (\d+) (\[.*\])\n?")
+_LARGEST_ENUM = 100_000  # values whose names are asked for
 _NO_DECLARATION = {"annotation", "constraint", "function", "predicate", "solve", "test", "type"}
 
 
@@ -126,14 +132,36 @@ def bounds_of(array: str, rank: int) -> list[str]:
     ]
 
 
+class Enums(NamedTuple):
+    names: Mapping[str, tuple[str, ...]] = MappingProxyType({})  # of each enum's values, in order
+    of: Mapping[str, str] = MappingProxyType({})  # the enum of each variable that has one
+
+
 class Views:
     """`addition` is to be flattened with the model, and `read` takes the result."""
 
     def __init__(self, types: Types) -> None:
         self._items = [_PREDICATES]
         self._numbers = count()
+        self._enum_of: dict[str, str] = {}
+        self._enums: dict[str, None] = {}  # of the variables' values and indices
         self._readers = [self._declare(n, f"'{n}'", type_, [], []) for n, type_ in types.items()]
+        # FlatZinc has no strings, so the names come back among MiniZinc's messages.
+        for number, enum in enumerate(self._enums):
+            names = f"[show(vcbls_e) | vcbls_e in '{enum}' where card('{enum}') <= {_LARGEST_ENUM}]"
+            line = f'"{_ENUM_MARK} {number} " ++ showJSON({names}) ++ "\\n"'
+            self._items.append(f"constraint trace({line});")
         self.addition = "\n".join(self._items)
+
+    def enums(self, messages: str) -> tuple[Enums, str]:
+        """Their names, and the other messages."""
+        names = {}
+        for number, listed in _ENUM_LINE.findall(messages):
+            with suppress(ValueError):
+                if found := json.loads(listed, strict=False):
+                    names[[*self._enums][int(number)]] = tuple(name.strip("'") for name in found)
+        of = {name: enum for name, enum in self._enum_of.items() if enum in names}
+        return Enums(names, of), _ENUM_LINE.sub("", messages).strip()
 
     def read(self, model: Model) -> list[Declared]:
         found = [declared for reader in self._readers if (declared := reader(model))]
@@ -146,6 +174,11 @@ class Views:
         self, name: str, value: str, type_: Any, loops: list[str], bounds: list[str]
     ) -> _Reader:
         """`value` is an expression within the generators `loops`, whose axes have `bounds`."""
+        for enum in (*type_.get("dims", ()), type_.get("enum_type", "int")):
+            if enum.strip("'") not in ("int", "bool", "_"):
+                self._enums[enum.strip("'")] = None
+        if "enum_type" in type_:
+            self._enum_of[name] = type_["enum_type"].strip("'")
         if rank := type_.get("dim", 0):
             own = bounds_of(value, rank)
             if loops:  # the arrays in an array of records are taken to be alike

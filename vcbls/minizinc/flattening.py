@@ -13,8 +13,9 @@ import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from enum import Enum, EnumType
 from pathlib import Path
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, cast
 
 from vcbls.errors import VcblsError
 from vcbls.flatzinc.source import read_text
@@ -186,10 +187,16 @@ class Workspace:
 
 def _json_value(value: Any) -> Any:
     """What MiniZinc's JSON has for the Python values that `json` does not know."""
+    if isinstance(value, EnumType):
+        return [member.name for member in cast("type[Enum]", value)]
+    if isinstance(value, Enum):
+        return value.name
     if isinstance(value, range) and value.step == 1 and value:
         return {"set": [[value[0], value[-1]]]}
     if isinstance(value, set | frozenset | range):
-        return {"set": sorted(value)}
+        return {
+            "set": sorted(x if isinstance(x, int | float | str) else _json_value(x) for x in value)
+        }
     if hasattr(value, "tolist"):  # NumPy and JAX
         return value.tolist()
     raise VcblsError(f"a value of type {type(value).__name__} cannot be MiniZinc data")

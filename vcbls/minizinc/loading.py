@@ -15,7 +15,7 @@ from vcbls.errors import VcblsError
 from vcbls.flatzinc import parse
 from vcbls.flatzinc.source import read_text
 from vcbls.flatzinc.syntax import ItemError
-from vcbls.minizinc.declarations import Declared, Views, variable_types
+from vcbls.minizinc.declarations import Declared, Enums, Views, variable_types
 from vcbls.minizinc.flattening import Flattened, Request, Workspace, is_model
 from vcbls.minizinc.glossary import QUICK, Glossary
 from vcbls.minizinc.places import Places, look_up, outline
@@ -37,6 +37,7 @@ class Loaded(NamedTuple):
     glossary: Glossary
     flattened: Flattened | None = None  # None if the input was FlatZinc
     declared: list[Declared] | None = None  # if asked for
+    enums: Enums = Enums()  # likewise
 
 
 def load_flatzinc(file: str) -> Loaded:
@@ -81,11 +82,14 @@ def _load(
     except ItemError as error:
         places = lookup(workspace) if final and seconds <= QUICK else Places()
         raise _reworded(error, text, places, title) from None
-    declared = views.read(model) if views else None
+    declared, enums = None, Enums()
+    if views:
+        declared, (enums, warnings) = views.read(model), views.enums(flattened.warnings)
+        flattened = replace(flattened, warnings=warnings)
     _label_reshaped(model, flattened.output_model)
     glossary = Glossary(model, generated=True)
     glossary.offer(lookup, seconds)
-    return Loaded(model, glossary, flattened, declared)
+    return Loaded(model, glossary, flattened, declared, enums)
 
 
 def _label_reshaped(model: Model, output_model: str) -> None:

@@ -45,6 +45,11 @@ class Simplified:
         """What stands for an integer or Boolean variable of the original model."""
         return self._images[var.index]
 
+    def member(self, var: Var, element: int) -> Term:
+        """What says whether a set variable of the original model holds an element."""
+        bit = self._members[var].get(element)
+        return 0 if bit is None else self._images[bit.index]
+
     def restore(self, values: Sequence[int]) -> list[Value]:
         """The original model's assignment, from one of the simplified model."""
         pool = [*map(int, values), *self._constants]

@@ -9,6 +9,7 @@ import numpy as np
 
 from vcbls.graph.graph import Ints
 from vcbls.model.model import Constraint, Model, Var
+from vcbls.structures.reading.definitions import Definitions
 from vcbls.structures.reading.forms import Opaque
 from vcbls.structures.reading.remainder import Remainder
 from vcbls.structures.schedules.network import in_order, leading
@@ -60,6 +61,21 @@ def recognise(model: Model, obstacles: list[Obstacle]) -> Scheduling | None:
     return Scheduling(survey, costs) if problem.resources or problem.sheet else None
 
 
+def _stand_ins(definitions: Definitions, times: list[Var]) -> Iterator[tuple[int, Var, int]]:
+    """Some tasks have a start only on each machine. Gives such a task, one of those variables,
+    and the value that it has while the task is on another machine."""
+    modelled = len(definitions.model.variables)
+    added = {var: task for task, var in enumerate(times) if var.index >= modelled}
+    for var, definition in definitions.of.items() if added else ():
+        choice = definition.args[1] if len(definition.args) == 3 else None
+        if var.index < modelled and definition.name == "int_times" and choice in added:
+            yield added[choice], var, 0
+        elif var.index < modelled and definition.name == "array_var_int_element":
+            assert isinstance(choice, tuple)
+            if len(choice) == 2 and isinstance(choice[0], int) and choice[1] in added:
+                yield added[choice[1]], var, choice[0]
+
+
 class Scheduling:
     """Its slots are the starts of the tasks, and then the variables of the choices."""
 
@@ -77,6 +93,7 @@ class Scheduling:
         ]
         slots = [*self.times, *(var for choice in self.choices for var in choice.variables)]
         self.remainder = Remainder(survey.definitions, slots, list(survey.left), costs)
+        self.stand_ins = list(_stand_ins(survey.definitions, self.times))
         definitions, read = survey.definitions, [*costs]
         for root in survey.left:
             read += definitions.scope(root) if isinstance(root, Constraint) else [root]
@@ -121,10 +138,13 @@ class Scheduling:
             elif not variables:
                 mode[problem.sharing[number]] = 0
         starts = [values.get(v, v.domain.lo if v.domain.size == 1 else None) for v in self.times]
+        for task, var, idle in self.stand_ins:
+            if var in values and (starts[task] is None or values[var] != idle):
+                starts[task] = values[var]
         if None not in starts and mode.min() >= 0:
             option = problem.first[:-1] + mode
             return Schedule(np.clip(np.array(starts), problem.lo[option], problem.hi[option]), mode)
-        if not any(var in values for var in self.times):
+        if not any(var in values for var in (*self.times, *(x[1] for x in self.stand_ins))):
             return build(problem, urgent_first(problem, rng), mode)
         keys = [np.inf if start is None else start for start in starts]
         return build(problem, in_order(problem, keys), mode)

@@ -1,0 +1,40 @@
+"""A loaded model, with what engines and plots find out about it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+from vcbls.api.names import Names
+from vcbls.errors import VcblsError
+from vcbls.minizinc.glossary import Glossary
+from vcbls.model.model import Model
+from vcbls.presolve import Simplified, Unsatisfiable, simplify
+from vcbls.presolve.simplified import collector_paused
+from vcbls.structures.routes import routing
+from vcbls.structures.schedules import scheduling
+
+
+class NoState(VcblsError):
+    """Simplification has ruled out every assignment."""
+
+
+class Source:
+    def __init__(self, model: Model, names: Names, glossary: Glossary) -> None:
+        self.model, self.names, self.glossary = model, names, glossary
+
+    @cached_property
+    def simplified(self) -> Simplified:
+        try:
+            return simplify(self.model)
+        except Unsatisfiable:
+            raise NoState("simplification proves that the model has no solution") from None
+
+    @cached_property
+    def routing(self) -> routing.Routing | None:
+        with collector_paused():
+            return routing.recognise(self.simplified.model, [])
+
+    @cached_property
+    def scheduling(self) -> scheduling.Scheduling | None:
+        with collector_paused():
+            return scheduling.recognise(self.simplified.model, [])
