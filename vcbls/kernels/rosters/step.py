@@ -133,7 +133,10 @@ def step(
     loss = change.guided + real(new.own_cost - old.own_cost)
     loss += total(state.weight * (new.excess - old.excess))
     mended = old.row_fault - new.row_fault
-    point = choose(pin((mended > 0) | ((mended == 0) & (loss <= 0))), new, old)
+    # A row that breaks a rule goes wherever its fees lead, or it might never get out.
+    entries = at(problem.counters.start, row) + at(old.roster.counter, row)
+    astray = rebuilding & (total(take(problem.fault, entries)) > 0)
+    point = choose(pin(astray | (mended > 0) | ((mended == 0) & (loss <= 0))), new, old)
     state = _when(rebuilding, lambda now: _charge(problem, settings, now, row, roster), state)
     return _learn(problem, settings, state._replace(point=point)), ahead
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import statistics
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from vcbls.structures.reading.definitions import result_of
 from vcbls.structures.rosters import limits
 
 _TILED = 0.9  # share of the Booleans
+_SPLIT = 0.67  # of the usual unity
 _RARE = 20  # groups of a size that holds fewer than one Boolean in so many
 
 
@@ -21,6 +23,7 @@ class Group(NamedTuple):
     members: tuple[Var, ...]
     equation: bool  # whether one gives their sum
     needed: bool  # whether that sum is 1
+    place: int  # of the constraint that says so
 
 
 class Cell(NamedTuple):
@@ -56,7 +59,7 @@ def cells_of(model: Model) -> list[Cell]:
         raise limits.NoRoster
     cells = []
     if all(map(is_binary, matrix)):
-        for group, _, needed in _partition(model, list(_exclusions(model, matrix))):
+        for group, _, needed, _ in _partition(model, list(_exclusions(model, matrix))):
             options = range(0 if needed else -1, len(group))
             values = (tuple(int(k == own) for k in options) for own in range(len(group)))
             cells.append(Cell(group, tuple(values)))
@@ -68,7 +71,7 @@ def cells_of(model: Model) -> list[Cell]:
 
 
 def _exclusions(model: Model, matrix: Collection[Var]) -> Iterator[Group]:
-    for constraint in model.constraints:
+    for place, constraint in enumerate(model.constraints):
         name, args = constraint.name, constraint.args
         if name == "bool_clause" and not args[0] and len(args[1]) == 2:
             name, args = "int_lin_le", ((1, 1), args[1], 1)
@@ -89,7 +92,7 @@ def _exclusions(model: Model, matrix: Collection[Var]) -> Iterator[Group]:
         ends = [coef * end for coef, x in others for end in (x.domain.lo, x.domain.hi)] or [0]
         if max((args[2] - end) // unit for end in ends) == 1:
             group = tuple(sorted((x for _, x in own), key=lambda x: x.index))
-            yield Group(group, name == "int_lin_eq", name == "int_lin_eq" and not others)
+            yield Group(group, name == "int_lin_eq", name == "int_lin_eq" and not others, place)
 
 
 def _partition(model: Model, groups: list[Group]) -> list[Group]:
@@ -101,7 +104,7 @@ def _partition(model: Model, groups: list[Group]) -> list[Group]:
     readers: dict[Var, set[int]] = {x: set() for group in groups for x in group.members}
     equations = _disjoint(group for group in groups if group.equation)
     if sum(len(group.members) for group in equations) >= _TILED * len(readers):
-        return _disjoint([*equations, *groups])
+        return equations
     for number, constraint in enumerate(model.constraints):
         for x in variables_in(constraint.args):
             if x in readers:
@@ -113,7 +116,17 @@ def _partition(model: Model, groups: list[Group]) -> list[Group]:
         size = len(group.members)
         return len(whole), sizes[size] * size * _RARE > len(readers), size
 
-    return _disjoint(sorted(groups, key=merit, reverse=True))
+    def unity(group: Group) -> float:
+        own = [readers[x] - exclusions for x in group.members]
+        return (len(set.intersection(*own)) + 1) / (sum(map(len, own)) / len(own) + 1)
+
+    # Cells of one Boolean have no group, so what is left may still join two of them. Windows
+    # along the row then read one without the other.
+    chosen = _disjoint(sorted(groups, key=merit, reverse=True))
+    exclusions = {group.place for group in groups}
+    unities = list(map(unity, chosen))
+    least = _SPLIT * statistics.median(unities)
+    return [group for group, own in zip(chosen, unities, strict=True) if own >= least]
 
 
 def _disjoint(groups: Iterable[Group]) -> list[Group]:

@@ -17,16 +17,23 @@ from vcbls.search.structured.searcher import Found
 from vcbls.structures.rosters.roster import Roster
 from vcbls.xla.kernel import Kernel, put
 
+Schedule = tuple[float, float, float]
+
 
 @dataclass(frozen=True)
 class Tuning:
-    """From runs of a few seconds on the rosters of Curtois and Qu. Pairs are first and last."""
+    """From runs of a few seconds on rosters of 28 to 182 days.
 
-    stiffness: tuple[float, float] = (0.02, 0.2)  # in units of the covers' steepest slope
-    rate: tuple[float, float] = (0.3, 0.3)  # of the multipliers, in a sweep over the rows
-    noise: tuple[float, float] = (1.0, 0.3)  # in units of the smallest cost, as is the next
-    heat: tuple[float, float] = (0.3, 0.1)
-    exchanges: float = 0.2
+    A schedule has its values at the start of an episode, after the warm-up, and at the end. The
+    warm-up is stiff so that the multipliers, whose steps grow with the stiffness, settle quickly.
+    """
+
+    stiffness: Schedule = (0.2, 0.007, 0.25)  # in units of the covers' steepest slope
+    rate: Schedule = (0.5, 0.4, 0.015)  # of the multipliers, in a sweep over the rows
+    noise: Schedule = (0.5, 0.5, 0.1)  # in units of the smallest cost, as is the next
+    heat: Schedule = (0.3, 0.3, 0.1)
+    warm_up: float = 0.2  # share of an episode
+    exchanges: float = 0.1
     bits: int = 6  # of a lane's number
     ample_sweeps: int = 20_000
 
@@ -100,8 +107,10 @@ class RosterSearch:
     def _settings(self, cooled: float) -> step.Settings:
         tuning, layout = self.tuning, self.layout
 
-        def now(ends: tuple[float, float], unit: float) -> np.float32:
-            return np.float32(unit * ends[0] * (ends[1] / ends[0]) ** cooled)
+        def now(knots: Schedule, unit: float) -> np.float32:
+            return np.float32(
+                unit * np.exp(np.interp(cooled, (0, tuning.warm_up, 1), np.log(knots)))
+            )
 
         return step.Settings(
             self._corridors(),
