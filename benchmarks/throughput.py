@@ -1,10 +1,13 @@
-"""Moves scored a second: the batched plans against a scalar incremental evaluator.
+"""Moves scored a second: score tables and the batched plans against a scalar incremental evaluator.
 
     python benchmarks/throughput.py FILE.fzn ... [--seconds S] [--device cpu|gpu] [--csv FILE]
 
-For each file and each family of moves, a sample of the batches of one tabu iteration is scored
-from the same state by every scorer, and the scores are checked equal. Only valid moves count.
-Choosing and making moves is left out. Needs the `compare` extra.
+For each file and each family of moves, tabu search runs on that family alone. Its time has all
+that an iteration takes: scoring the whole neighbourhood, choosing, making the move and the upkeep
+of the table. The scalar evaluator scores the same moves from the same states and makes the same
+ones, and the scores are checked equal. It is handed its moves, and does not choose. Only valid
+moves count. The columns of the plans are of scoring alone, on a sample from the first state.
+Needs the `compare` extra.
 """
 
 from __future__ import annotations
@@ -27,24 +30,34 @@ from vcbls.classify import Policy, classify
 from vcbls.compare.incremental import Incremental
 from vcbls.engine.levels import lay_out
 from vcbls.engine.listing import sample_moves
+from vcbls.engine.neighbourhood.table import plan_table
 from vcbls.engine.plan import is_dense
 from vcbls.engine.scoring import Moves, Scorer
+from vcbls.engine.segments import Segment, segments
 from vcbls.errors import VcblsError
 from vcbls.flatzinc import read
 from vcbls.graph.graph import Graph, Ints
 from vcbls.graph.starts import start
 from vcbls.kernels.arena.machine import LANES
 from vcbls.kernels.moves.enumeration import Family
+from vcbls.kernels.moves.listing import SWEEP_WRITES
 from vcbls.kernels.tabu.step import Event, Tabu
 from vcbls.kernels.wide import levels
 from vcbls.lowering import lower
 from vcbls.presolve import Unsatisfiable, simplify
-from vcbls.search.tabu.state import TabuSearch
+from vcbls.search.tabu.state import TabledSearch, TabuSearch
 
-CSV_FORMAT = 1
+CSV_FORMAT = 2
 NODE_VISITS = 1_000_000  # bounds a sample: its batches times the graph's nodes
 SHORTEST_CALL = 0.004  # seconds; a sample is repeated within a call until that takes this long
+ITERATIONS = 2000  # of a timed search, unless that takes the scalar evaluator over
+EDGE_VISITS = 5_000_000
+UNLIMITED = 1 << 30
 SUMMARIES = {
+    "flips": {Family.FLIP},
+    "reassignments": {Family.REASSIGN, Family.RECOUNT},
+    "swaps": {Family.BOOLEAN_SWAP, Family.SWAP},
+    "circuit moves": {Family.CIRCUIT},
     "reassignments and flips": {Family.REASSIGN, Family.FLIP, Family.RECOUNT},
     "swaps and circuit moves": {Family.BOOLEAN_SWAP, Family.SWAP, Family.CIRCUIT},
 } | {f"{family.name.lower()} alone": {family} for family in Family}
@@ -58,7 +71,8 @@ class Row(NamedTuple):
     nodes: int
     moves: int  # valid ones in the whole sweep, estimated from the sample
     lanes: float  # valid moves in a batch
-    plan: str  # what the solver chooses
+    plan: str  # what tabu search chooses for this family: a table, or else a plan
+    search: float  # tabu search, with all upkeep
     dense: float
     sparse: float
     incremental: float
@@ -67,7 +81,7 @@ class Row(NamedTuple):
 
     @property
     def ratio(self) -> float:
-        return float(getattr(self, self.plan)) / self.incremental
+        return self.search / self.incremental
 
     @property
     def edge_nanoseconds(self) -> float:
@@ -128,6 +142,83 @@ def check(name: str, scores: Any, expected: Any) -> None:
         sys.exit(f"the {name} scores differ from the incremental ones")
 
 
+def begin(search: TabuSearch, state: Ints, seed: int) -> None:
+    """Goes to the state and makes one iteration, which fills a table. No event will stop it."""
+    search.restart(state, seed, greedy=False)
+    search.arena.words[Tabu.ROUNDS] = -UNLIMITED
+    search.run(UNLIMITED, 1, bound=-(1 << 62))
+
+
+def fastest(seconds: Callable[[], float], budget: float) -> float:
+    deadline = time.perf_counter() + budget
+    least = min(seconds(), seconds())
+    while time.perf_counter() < deadline:
+        least = min(least, seconds())
+    return least
+
+
+def search_speed(search: TabuSearch, state: Ints, iterations: int, arguments: Any) -> float:
+    def seconds_a_move() -> float:
+        begin(search, state, arguments.seed)
+        began = time.perf_counter()
+        search.run(UNLIMITED, iterations)
+        return (time.perf_counter() - began) / max(search[Tabu.MOVES], 1)
+
+    return 1 / fastest(seconds_a_move, arguments.seconds)
+
+
+def boolean_swaps(laid: list[Segment], state: Ints) -> Moves:
+    pairs = []
+    for segment in laid:
+        inputs = np.array(segment.inputs)
+        sides = np.meshgrid(inputs[state[inputs] == 1], inputs[state[inputs] == 0], -1)
+        pairs.append(np.stack(sides, -1).reshape(-1, SWEEP_WRITES))
+    return Moves(written := np.concatenate(pairs), 1 - state[written])
+
+
+def replayed_speed(
+    graph: Graph,
+    laid: list[Segment],
+    search: TabledSearch,
+    state: Ints,
+    iterations: int,
+    arguments: Any,
+) -> tuple[float, float]:
+    """The scalar evaluator's on the moves that `search_speed` times, and its edges for a move."""
+    begin(search, state, arguments.seed)
+    first, parts = search.current, []
+    judge, booleans = (
+        Incremental(graph, first),
+        [s for s in laid if s.family == Family.BOOLEAN_SWAP],
+    )
+    for _ in range(iterations):
+        before, scores = search.current, search.scores()
+        check("table's", scores[1:], judge.score(*scores.moves))
+        listed = boolean_swaps(booleans, before) if booleans else scores.moves
+        search.run(UNLIMITED, 1)
+        if search[Tabu.MOVES] != len(listed.inputs):
+            sys.exit("the table has other moves than the incremental evaluator")
+        written = np.r_[np.flatnonzero(search.current != before), [-1] * SWEEP_WRITES][
+            :SWEEP_WRITES
+        ]
+        move = Moves(written[None], search.current[written][None])
+        judge.score(*move, commit=True)
+        parts += [(*listed, np.zeros(len(listed.inputs), bool)), (*move, [True])]
+    inputs, values, made = map(np.concatenate, zip(*parts, strict=True))
+    writes = max(int((inputs >= 0).any(0).sum()), 1)
+    moves = Moves(inputs[:, :writes].copy(), values[:, :writes].copy())
+    rival, edges = Incremental(graph, first), []
+
+    def seconds() -> float:
+        rival.score(np.arange(graph.inputs)[None], first[None], commit=True)
+        rival.replay(*moves, made)
+        edges.append(rival.edges_visited)
+        return rival.seconds
+
+    count = max(int((~made).sum()), 1)
+    return count / fastest(seconds, arguments.seconds), edges[0] / max(len(made), 1)
+
+
 def measure(path: Path, arguments: Any) -> Iterator[Row]:
     times: dict[str, float] = {}
     with timed(times, "parse"):
@@ -159,26 +250,35 @@ def measure(path: Path, arguments: Any) -> Iterator[Row]:
         edges = rival.edges_visited / count
         for name, result in scores.items():
             check(name, (result.violation[result.valid], result.objective[result.valid]), expected)
+        iterations = int(np.clip(EDGE_VISITS / (max(edges, 5) * count * stride), 2, ITERATIONS))
+        laid = [segment for segment in segments(graph) if segment.family == family]
+        if table := plan_table(graph, laid):
+            search: TabuSearch = (tabled := TabledSearch(table, state))
+            incremental, edges = replayed_speed(graph, laid, tabled, state, iterations, arguments)
+        else:
+            search = TabuSearch(graph, state, plan == "dense", laid)
+            incremental = speed(rival_seconds, packed, count, arguments.seconds)
         yield Row(
             path.stem,
             family,
             graph.nodes,
             count * stride,
             LANES * count / len(valid),
-            plan,
+            "table" if table else plan,
+            search_speed(search, state, iterations, arguments),
             speed(scorers["dense"].seconds, moves, count, arguments.seconds),
             speed(scorers["sparse"].seconds, moves, count, arguments.seconds),
-            speed(rival_seconds, packed, count, arguments.seconds),
+            incremental,
             edges,
             wide_speed(graph, state, packed, expected, arguments) if arguments.device else None,
         )
 
 
 def show(row: Row) -> None:
-    names = ("dense", "sparse", "incremental", "wide")[: 3 if row.wide is None else 4]
+    names = ("search", "dense", "sparse", "incremental", "wide")[: 4 if row.wide is None else 5]
     speeds = "  ".join(f"{name} {getattr(row, name) / 1e6:7.3f}" for name in names)
     print(
-        f"  {row.family.name.lower():12} {row.lanes:4.1f} lanes  M/s: {speeds}"
+        f"  {row.family.name.lower():12} {row.moves:7} moves  {row.plan:6}  M/s: {speeds}"
         f"  ({row.edge_nanoseconds:4.1f} ns/edge)  ratio {row.ratio:5.2f}",
         flush=True,
     )
@@ -194,7 +294,7 @@ def summarise(rows: list[Row]) -> None:
         # A file's ratio is that of the times to score all its moves of these families.
         ratios = [
             sum(row.moves / row.incremental for row in own)
-            / sum(row.moves / getattr(row, row.plan) for row in own)
+            / sum(row.moves / row.search for row in own)
             for own in by_file.values()
         ]
         if ratios:

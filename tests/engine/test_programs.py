@@ -7,9 +7,11 @@ import pytest
 from jax import lax
 
 from tests.engine.cases import random_cases
+from vcbls.engine.neighbourhood.table import plan_table
 from vcbls.engine.programs import kernel_for
+from vcbls.engine.segments import segments
 from vcbls.search.portfolio.walker import Walker
-from vcbls.search.tabu.state import TabuSearch
+from vcbls.search.tabu.state import TabledSearch, TabuSearch
 from vcbls.xla.arena import Arena
 
 
@@ -30,6 +32,13 @@ def test_the_walk_does_not_copy_the_arena():
 @pytest.mark.parametrize(("narrow", "dense"), [(True, False), (False, True)])
 def test_tabu_search_does_not_copy_the_arena(narrow, dense):
     search = TabuSearch(*next(random_cases(1, narrow))[1:], dense)
+    assert not copies(search.kernel, search.arena)
+    assert not search.kernel.dispatches_a_loop()
+
+
+def test_search_on_a_table_does_not_copy_the_arena():
+    _, graph, inputs = next(random_cases(1, True))
+    search = TabledSearch(plan_table(graph, segments(graph)), inputs)
     assert not copies(search.kernel, search.arena)
     assert not search.kernel.dispatches_a_loop()
 

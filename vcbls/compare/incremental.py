@@ -121,9 +121,13 @@ class Incremental:
 
         With `commit`, each move is made before the next is scored.
         """
+        return self.replay(inputs, values, np.full(len(inputs), commit))
+
+    def replay(self, inputs: Ints, values: Ints, made: Any) -> tuple[Ints, Ints]:
+        """As `score`, but makes just those moves for which `made` [moves] is true."""
         results = np.zeros((2, len(inputs)), np.int64)
         moves = np.ascontiguousarray(inputs, np.int64), np.ascontiguousarray(values, np.int64)
-        constants = self._objective, self._least, commit
+        constants = self._objective, self._least, np.ascontiguousarray(made, bool)
         began = time.perf_counter()
         self.edges_visited = _probe(self._records, *self._tables, *moves, *constants, results)
         self.seconds = time.perf_counter() - began
@@ -168,7 +172,7 @@ def _probe(
     values: Any,
     objective: int,
     least: int,
-    commit: bool,
+    made: Any,
     results: Any,
 ) -> int:
     visited = 0
@@ -222,7 +226,8 @@ def _probe(
                     waiting += _push(r, heads, edges[_at(edge)], 0)
                 edge += 2
         results[0, move], results[1, move] = violation, r[_at(objective + _VALUE)] - before
-        while top and not commit:
+        top = 0 if made[move] else top
+        while top:
             top -= _TRAIL
             node = trail[_at(top)]
             r[_at(node + _SUM)], r[_at(node + _VALUE)] = trail[_at(top + 1)], trail[_at(top + 2)]

@@ -9,18 +9,22 @@ import numpy as np
 import pytest
 
 from tests.graph.oracles import satisfies_groups
-from tests.kernels.moves.groups import grouped_cases
+from tests.kernels.moves.groups import graph_over, grouped_cases
 from tests.kernels.moves.test_enumeration import neighbours
 from tests.random_models import PREDICATES, SET_PREDICATES, random_model, solutions
 from vcbls.check import Checker
+from vcbls.engine.neighbourhood import table
+from vcbls.engine.segments import segments
 from vcbls.flatzinc import parse
 from vcbls.graph.evaluate import evaluate, violations
-from vcbls.graph.graph import Keeps
-from vcbls.kernels.tabu.step import ROUNDS, Event, Measure, Phase, Tabu, TabuInput
+from vcbls.graph.graph import Group, Keeps
+from vcbls.kernels.neighbourhood.records import TabuInput
+from vcbls.kernels.tabu.step import ROUNDS, Event, Measure, Phase, Tabu
+from vcbls.model.domain import Domain
 from vcbls.model.model import Var
 from vcbls.search.protocol import Options, Progress
 from vcbls.search.run import run
-from vcbls.search.tabu.state import PATIENCE, STRETCH, TabuSearch
+from vcbls.search.tabu.state import PATIENCE, STRETCH, TabledSearch, TabuSearch
 
 ENOUGH = 1 << 30
 
@@ -30,8 +34,10 @@ def measure(graph, state):
     return sum(violations(graph, values).values()), values[graph.objective]
 
 
-def started(graph, inputs, greedy=True):
-    search = TabuSearch(graph, inputs)
+def started(graph, inputs, greedy=True, paired=None):
+    """With `paired`, on a score table in which more Booleans than that swap by pivots."""
+    plan = paired is not None and table._plan(graph, segments(graph), paired)
+    search = TabledSearch(plan, inputs) if plan else TabuSearch(graph, inputs)
     search.restart(inputs, 1, greedy)
     search.run(1, 1)
     return search
@@ -58,11 +64,12 @@ def acceptable(search, state):
     return costs
 
 
+@pytest.mark.parametrize("paired", [None, 0], ids=["sparse", "table"])
 @pytest.mark.parametrize("keeps", Keeps, ids=lambda keeps: keeps.name)
-def test_each_iteration_makes_a_best_acceptable_move(keeps):
+def test_each_iteration_makes_a_best_acceptable_move(keeps, paired):
     phases = set()
-    for _, graph, inputs in list(grouped_cases(8, keeps))[2:]:
-        search, bound = started(graph, inputs, greedy=False), None
+    for _, graph, inputs in list(grouped_cases(8 if paired is None else 5, keeps))[2:]:
+        search, bound = started(graph, inputs, False, paired), None
         for _ in range(25):
             state, tenure = search.current.tolist(), search[Tabu.TENURE]
             costs = acceptable(search, state)
@@ -83,10 +90,11 @@ def test_each_iteration_makes_a_best_acceptable_move(keeps):
     assert Phase.SATISFY in phases or Phase.OPTIMISE in phases
 
 
-def test_the_greedy_phase_gives_each_input_a_best_value_until_three_cycles_gain_nothing():
+@pytest.mark.parametrize("paired", [None, 0], ids=["sparse", "table"])
+def test_the_greedy_phase_gives_each_input_a_best_value_until_three_cycles_gain_nothing(paired):
     for _, graph, inputs in grouped_cases(8, Keeps.NOTHING):
         graph = unsolvable(graph)
-        search, gains = started(graph, inputs), []
+        search, gains = started(graph, inputs, True, paired), []
         movable = [k for k, domain in enumerate(graph.domains) if domain.size > 1]
         movable.sort(key=lambda k: (graph.domains[k].lo, graph.domains[k].hi) == (0, 1))
         for k in itertools.cycle(movable):
@@ -159,19 +167,43 @@ def queens(n, goal="satisfy", more=""):
     return parse("\n".join([*lines, more, f"solve {goal};"]))
 
 
-def test_random_models_are_solved_to_optimality():
+def test_pivots_over_several_pages_make_a_best_acceptable_move():
+    rng = random.Random(3)
+    group = Group(Keeps.NOTHING, tuple(range(37)))
+    graph = graph_over(rng, [Domain.range(0, 1)] * 37, [group])
+    for ones in (3, 34):
+        search = started(graph, np.array(rng.sample([1] * ones + [0] * (37 - ones), 37)), False, 32)
+        for _ in range(3):
+            state = search.current.tolist()
+            costs = acceptable(search, state)
+            search.run(ENOUGH, 1)
+            assert costs[tuple(search.current.tolist())] == min(costs.values())
+            assert search[Tabu.MOVES] == 37 + sum(state) * (37 - sum(state))
+
+
+@pytest.mark.parametrize(("cap", "kind"), [(table.MOST_WORDS, TabledSearch), (9000, TabuSearch)])
+def test_a_table_serves_up_to_its_cap_and_then_the_sparse_plan(cap, kind, monkeypatch):
+    monkeypatch.setattr(table, "MOST_WORDS", cap)
+    used, plain = set(), TabuSearch.run
+    monkeypatch.setattr(TabuSearch, "run", lambda s, *args: used.add(type(s)) or plain(s, *args))
+    found, _ = solve(queens(14), plan="auto")
+    assert (len(found), used) == (1, {kind})
+
+
+@pytest.mark.parametrize("plan", ["sparse", "auto"])
+def test_random_models_are_solved_to_optimality(plan):
     names = [name for name in PREDICATES if name not in SET_PREDICATES]
     searched = 0
-    for seed in range(150):
+    for seed in range(150 if plan == "sparse" else 60):
         model = random_model(random.Random(seed), names)
         known = list(solutions(model))
-        found, progress = solve(model, iterations=3000)
+        found, progress = solve(model, iterations=3000, plan=plan)
         searched += progress.iterations > 0
         assert bool(found) == bool(known)
         if known and model.sense != "satisfy" and isinstance(model.objective, Var):
             best = max if model.sense == "maximize" else min
             assert found[-1][1] == best(values[model.objective.index] for values in known)
-    assert searched > 20
+    assert searched > (20 if plan == "sparse" else 5)
 
 
 @pytest.mark.parametrize("workers", [1, 3])

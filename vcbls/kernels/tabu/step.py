@@ -7,6 +7,7 @@ in the middle of an iteration, however large the neighbourhood is.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from enum import IntEnum, auto
 
 import jax.numpy as jnp
@@ -26,9 +27,9 @@ from vcbls.kernels.arena.records import (
     Write,
     objective,
 )
-from vcbls.kernels.arena.views import Integer
+from vcbls.kernels.arrays import ordered, unordered
 from vcbls.kernels.moves.enumeration import Cursor, next_batch
-from vcbls.kernels.moves.groups import Input
+from vcbls.kernels.neighbourhood.records import TabuInput
 from vcbls.xla.pin import pin
 
 # These three are the paper's.
@@ -37,10 +38,6 @@ IDLE_CYCLES = 3  # of the greedy phase, before it ends
 ROUNDS = 5  # times that the tenure reaches its greatest value, before a restart
 
 _GREATEST_WEIGHT = 2.0**60
-
-
-class TabuInput(Input):
-    tabu_until = Integer()  # the CLOCK at which it may move again
 
 
 class Phase(IntEnum):
@@ -100,10 +97,6 @@ def tabu(m: Machine, dense: bool) -> None:
     """Searches until a limit or an event."""
     batch = Batch(m, dense)
 
-    def going(_: None) -> Array:
-        work_limit, iteration_limit, event, iterations = m.record(Tabu.WORK_LIMIT, 4)
-        return (m[Register.WORK] < work_limit) & (iterations < iteration_limit) & (event == 0)
-
     def turn(_: None) -> None:
         chosen = m[Tabu.CHOSEN] != 0
         batch.begin()
@@ -112,7 +105,12 @@ def tabu(m: Machine, dense: bool) -> None:
         m.either(chosen, lambda: _make(batch), lambda: _rank(batch))
         m[Register.WORK] += 20
 
-    m.loop(going, turn, None)
+    m.loop(lambda _: going(m), turn, None)
+
+
+def going(m: Machine) -> Array:
+    work_limit, iteration_limit, event, iterations = m.record(Tabu.WORK_LIMIT, 4)
+    return (m[Register.WORK] < work_limit) & (iterations < iteration_limit) & (event == 0)
 
 
 def _propose(batch: Batch) -> None:
@@ -125,7 +123,6 @@ def _propose(batch: Batch) -> None:
 
 
 def _rank(batch: Batch) -> None:
-    """Makes the batch's best acceptable move the pending one, if it beats that."""
     m = batch.m
     valid, clock = batch.results.valid, m[Tabu.CLOCK]
     m[Tabu.MOVES] += valid.sum(dtype=m.dtype)
@@ -138,56 +135,84 @@ def _rank(batch: Batch) -> None:
 
     start = (m.word(MOVES), jnp.zeros(LANES, m.dtype))
     free = m.loop(lambda carry: carry[0] < end, any_free, start)[1] != 0
-    goal, score = objective(m), batch.results.score
+
+    def note(node: Node, amount: Array) -> None:
+        change = Change(m, m[Tabu.PENDING_END])
+        change.input, change.amount = node.address, amount
+        m[Tabu.PENDING_END] = change.address + Change.WORDS
+
+    def remember(lane: Array) -> None:
+        m[Tabu.PENDING_END] = m[Tabu.PENDING]
+        batch.each_written(lane, note)
+
+    goal = objective(m)
+    rank(m, valid != 0, free, batch.results.score, goal.value, batch.change(goal), remember)
+
+
+def rank(
+    m: Machine,
+    valid: Array,
+    free: Array,
+    score: Array,
+    goal: Array,
+    change: Array,
+    remember: Callable[[Array], None],
+) -> None:
+    """Calls `remember(lane)` with the best acceptable move, if that beats the pending one.
+
+    `score` [lanes] is how the violation changes, and `change` [lanes] the objective, now `goal`.
+    """
     violation = m[Measure.VIOLATION] + score
-    solves = (violation <= 0) & (batch.after(goal) <= m[Tabu.BOUND])
+    solves = (violation <= 0) & (goal + change <= m[Tabu.BOUND])
     aspires = solves | (violation < m[Measure.LEAST_VIOLATION])
-    cost = m[Measure.ALPHA] * score + m[Measure.BETA] * real(batch.change(goal))
-    acceptable = pin((valid != 0) & (free | aspires) & (cost <= m[Measure.COST]))
-    cost = pin(jnp.where(acceptable, cost, np.inf))
+    cost = m[Measure.ALPHA] * score + m[Measure.BETA] * real(change)
+    acceptable = pin(m.word(valid & (free | aspires) & (cost <= m[Measure.COST])))
 
     def contend() -> None:
-        least = pin(cost.min())
-        lots = pin(jnp.where(cost == least, dice.uniform(m, LANES), 2))
+        costs = pin(jnp.where(acceptable != 0, cost, np.inf))
+        least = pin(unordered(ordered(costs).min()))
+        lots = pin(jnp.where(costs == least, dice.uniform(m, LANES), 2))
         lane = m.word(least_lane(lots, 0))
         lot = at_lane(lots, lane)
 
-        def note(node: Node, amount: Array) -> None:
-            change = Change(m, m[Tabu.PENDING_END])
-            change.input, change.amount = node.address, amount
-            m[Tabu.PENDING_END] = change.address + Change.WORDS
-
-        def remember() -> None:
+        def take() -> None:
             m[Measure.COST] = least
             m[Measure.LOT] = lot
-            m[Tabu.PENDING_END] = m[Tabu.PENDING]
-            batch.each_written(lane, note)
+            remember(lane)
 
-        m.when((least < m[Measure.COST]) | (lot < m[Measure.LOT]), remember)
+        m.when((least < m[Measure.COST]) | (lot < m[Measure.LOT]), take)
 
-    m.when(acceptable.any(), contend)
+    m.when(acceptable.max() != 0, contend)
+
+
+def forbid(m: Machine, node: TabuInput) -> None:
+    """Makes an input that has moved tabu."""
+    tenure = m[Tabu.TENURE] + dice.below(m, m[Tabu.TENURE_STEP] + 1)
+    node.tabu_until = jnp.where(m[Tabu.PHASE] >= Phase.SATISFY, m[Tabu.CLOCK] + 1 + tenure, 0)
 
 
 def _replay(batch: Batch) -> None:
     """Starts the pending changes in every lane, and makes their inputs tabu."""
     m = batch.m
-    timed = m[Tabu.PHASE] >= Phase.SATISFY
 
     def one(entry: Array) -> None:
         change = Change(m, entry).hold()
         node = TabuInput(m, change.input)
         batch.push(node, jnp.full(LANES, change.amount))
-        tenure = m[Tabu.TENURE] + dice.below(m, m[Tabu.TENURE_STEP] + 1)
-        node.tabu_until = jnp.where(timed, m[Tabu.CLOCK] + 1 + tenure, 0)
+        forbid(m, node)
         node.note_change()
 
     m.each(m[Tabu.PENDING], m[Tabu.PENDING_END], one, Change.WORDS)
 
 
 def _make(batch: Batch) -> None:
-    """Commits the pending move, which may be none, and prepares the next iteration."""
-    m = batch.m
-    batch.commit(m.word(0))
+    """Commits the pending move, which may be none."""
+    batch.commit(batch.m.word(0))
+    conclude(batch.m, lambda: _violation(batch.m))
+
+
+def conclude(m: Machine, violation: Callable[[], Array]) -> None:
+    """Ends an iteration whose move has been made, and prepares the next."""
     phase, feasible = m[Tabu.PHASE], m[Register.VIOLATED] == 0
     solved = pin(feasible & (objective(m).value <= m[Tabu.BOUND]))
     m[Tabu.ITERATIONS] += m.word(phase != Phase.START)
@@ -207,7 +232,7 @@ def _make(batch: Batch) -> None:
         m[Cursor.COLUMN] = 0
         m[Cursor.END] = m[Tabu.SWEEP_END]
         m[Measure.BETA] = jnp.maximum(m[Measure.BETA], real(optimising))
-        _adapt_tenure(m, solved)
+        _adapt_tenure(m, solved, violation())
         m.when(optimising, lambda: _adapt_weights(m, feasible, solved))
 
     m.when(~greedy, go_on)
@@ -221,8 +246,8 @@ def _make(batch: Batch) -> None:
     m[Measure.LOT] = dice.uniform(m)
 
 
-def _adapt_tenure(m: Machine, solved: Array) -> None:
-    violation, least = _violation(m), m[Measure.LEAST_VIOLATION]
+def _adapt_tenure(m: Machine, solved: Array, violation: Array) -> None:
+    least = m[Measure.LEAST_VIOLATION]
     m[Measure.VIOLATION] = violation
     m[Measure.LEAST_VIOLATION] = jnp.minimum(violation, least)
     m[Tabu.CLOCK] += 1

@@ -7,15 +7,19 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from vcbls.classify import Policy, classify
+from vcbls.engine.neighbourhood.table import Plan, plan_table
 from vcbls.engine.plan import is_dense
+from vcbls.engine.segments import segments
 from vcbls.kernels.arena.records import Register
 from vcbls.kernels.tabu.step import Event, Phase, Tabu
 from vcbls.presolve import Simplified
 from vcbls.search.compiling import obtain
 from vcbls.search.formulation import Formulation
 from vcbls.search.incumbent import Incumbent
-from vcbls.search.tabu.state import TabuSearch
+from vcbls.search.tabu.state import TabledSearch, TabuSearch
+from vcbls.search.tabu.whole import search_whole
 from vcbls.search.timing import timed
+from vcbls.structures.tables.recognition import recognise
 
 _SLICE = 700_000  # units of the engine's WORK in one call
 _PAPER_SECONDS = 180  # stands in for the time limit of a run that has none
@@ -24,11 +28,18 @@ _PAPER_SECONDS = 180  # stands in for the time limit of a run that has none
 class _Worker:
     """Reports what one search finds, and decides when it starts again."""
 
-    def __init__(self, form: Formulation, incumbent: Incumbent, number: int, dense: bool) -> None:
+    def __init__(
+        self, form: Formulation, incumbent: Incumbent, number: int, plan: Plan | bool
+    ) -> None:
+        """`plan` is that of a score table or, without one, whether batches are scored densely."""
         self.form, self.incumbent = form, incumbent
         self.rng = np.random.default_rng([incumbent.options.seed, number])
         inputs = form.start(self.rng, incumbent.warm_start)
-        self.search = TabuSearch(form.graph, inputs, dense)
+        self.search = (
+            TabledSearch(plan, inputs)
+            if isinstance(plan, Plan)
+            else TabuSearch(form.graph, inputs, plan)
+        )
         # The greedy phase ignores the objective, so it would spoil a warm start.
         self.search.restart(inputs, self._seed(), greedy=not incumbent.warm_start)
         self.fewest = form.graph.nodes  # violated rows
@@ -61,14 +72,23 @@ class _Worker:
 def search(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None:
     """Workers take their calls in step and report in order, so a seed decides the whole run."""
     options, progress = incumbent.options, incumbent.progress
+    if options.plan == "auto" and policy.implicit and policy.one_way and policy.tighten:
+        with timed(progress, "building", "init_time"):
+            structure = recognise(simplified.model, [])
+        if structure is not None and not structure.remainder:
+            progress.log(f"the score table of the {structure.kind.lower()}")
+            search_whole(structure, simplified, incumbent)
+            return
     with timed(progress, "building", "init_time"):
         form = Formulation(simplified, classify(simplified.model, policy))
         incumbent.prove(form.proved_bound)
         if not form.graph.inputs:
             incumbent.settle(form)
             return
-        dense = is_dense(form.graph, options.plan)
-        workers = [_Worker(form, incumbent, number, dense) for number in range(options.workers)]
+        table = plan_table(form.graph, segments(form.graph)) if options.plan == "auto" else None
+        progress.log(f"a score table of {len(table.node):,} cells" if table else "no score table")
+        plan = table or is_dense(form.graph, options.plan)
+        workers = [_Worker(form, incumbent, number, plan) for number in range(options.workers)]
     first = workers[0].search
     if not first[Register.VIOLATED]:
         incumbent.offer(form, first.current, first.objective)

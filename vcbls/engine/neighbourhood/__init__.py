@@ -1,0 +1,1 @@
+"""Deriving a score table from a graph, for `kernels.neighbourhood`."""
