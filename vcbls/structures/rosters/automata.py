@@ -100,7 +100,7 @@ class Machines:
         row: Ints = np.arange(rows)
         states: Any = np.zeros((rows, width), np.int32)  # [states, registers]
         layers: list[tuple[Ints, ...]] = []
-        rounds = defaultdict(list)
+        rounds, entries = defaultdict(list), 0
         for day, turn in sorted(self._steps):
             rounds[day].append(np.array(self._steps[day, turn]).T)
         for day in range(days):
@@ -132,9 +132,8 @@ class Machines:
             first, target = _classes(owner, now @ salts[1:], rows)
             layers.append((row, origin, option, target, gains))
             row, states = owner[first], now[first]
-            if len(row) > limits.MOST_STATES * rows:
-                raise TooManyStates
-            if len(row) * options * days > 4 * limits.MOST_ENTRIES:
+            entries += gains.size
+            if len(row) > limits.MOST_STATES * rows or entries > 4 * limits.MOST_ENTRIES:
                 raise TooManyStates
         if len(row) < rows:
             raise limits.NoRoster  # some row has no solution
@@ -260,7 +259,8 @@ def _merged(layers: list[tuple[Ints, ...]], rows: int, options: int) -> Automata
         sizes[:, day] = np.bincount(row[nodes[first]], minlength=rows)
         own = chosen[origin]
         arcs.append((row[origin[own]], merged[origin[own]], option[own], target[own], gains[own]))
-    if sizes.sum() * options > limits.MOST_ENTRIES:
+    largest = max(sizes.sum() * options, sum(each[-1].size for each in arcs))
+    if largest > limits.MOST_ENTRIES or sizes.sum(1).max() > limits.MOST_NODES:
         raise TooManyStates
     ends = sizes.cumsum().reshape(sizes.shape)
     shift = ends - sizes.cumsum(0)  # from a node's number within its day to its number

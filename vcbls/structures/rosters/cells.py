@@ -57,6 +57,8 @@ def cells_of(model: Model) -> list[Cell]:
         raise limits.NoRoster
     if any(x.domain.size > limits.MOST_OPTIONS for x in matrix):
         raise limits.NoRoster
+    if 4 * sum(map(_short_rules, model.constraints)) < len(matrix):
+        raise limits.NoRoster
     cells = []
     if all(map(is_binary, matrix)):
         for group, _, needed, _ in _partition(model, list(_exclusions(model, matrix))):
@@ -68,6 +70,15 @@ def cells_of(model: Model) -> list[Cell]:
     if len(cells) < limits.FEWEST_CELLS:
         raise limits.NoRoster
     return cells
+
+
+def _short_rules(constraint: Constraint) -> int:
+    """At most how many rules on sequences it states. Too few end the recognition cheaply."""
+    if constraint.name == "vcbls_regular":
+        return len(constraint.args[0]) * limits.MOST_OPTIONS
+    if constraint.name in ("int_lin_le", "int_lin_eq", "bool_clause"):
+        return len(constraint.args[0]) <= limits.MOST_OPTIONS
+    return 1
 
 
 def _exclusions(model: Model, matrix: Collection[Var]) -> Iterator[Group]:

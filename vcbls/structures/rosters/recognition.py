@@ -62,8 +62,12 @@ class _Placing:
         rules = self.rules
         for source in dict.fromkeys([*rules.allowed, *rules.cost]):
             if source.terms and not self._place(source):
-                # A bound on a part of the objective only rules out poor solutions.
-                self.left += [root for root in rules.roots[source] if root not in rules.parts]
+                # A loose bound on a part of the objective only rules out poor solutions.
+                loose = 2 * sum(rules.allowed.get(source, ())) > source.size
+                ignored = (
+                    rules.parts if loose else rules.parts & {rules.definitions.model.objective}
+                )
+                self.left += [root for root in rules.roots[source] if root not in ignored]
                 self.left_costs |= rules.priced[source]
         for regular in rules.regulars:
             if self._follows_a_row(regular):

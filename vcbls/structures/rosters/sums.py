@@ -98,7 +98,8 @@ class Sums:
             raise Unreadable
         varying.sort()
         # Of a sum and its negative, the one with more small entries stands for both.
-        if (lean or varying[0][2][0] - varying[0][2][-1]) > 0:
+        first = varying[0][2]
+        if (lean or next(first[0] - entry for entry in first if entry != first[0])) > 0:
             unit, const = -unit, const + reach
         key = tuple([(source, self._reduced(table, unit)) for _, source, table in varying])
         if (found := self._sums.get(key)) is None:

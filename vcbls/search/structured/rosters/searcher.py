@@ -1,4 +1,4 @@
-"""The search on a roster: the schedule of its prices, and the choice of its corridors."""
+"""The search on a roster: the schedule of its prices."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from vcbls.kernels.rosters import exchange, step, tables
-from vcbls.kernels.rosters.rebuild import HEAVIEST, TRACKS, Corridor
 from vcbls.model.model import Var
 from vcbls.search.structured.rest import lay_out_rest, padded
+from vcbls.search.structured.rosters.corridors import Planner
 from vcbls.search.structured.rosters.layout import Layout, roster_dtype
 from vcbls.search.structured.searcher import Found
 from vcbls.structures.rosters.roster import Roster
@@ -34,7 +34,6 @@ class Tuning:
     heat: Schedule = (0.3, 0.3, 0.1)
     warm_up: float = 0.2  # share of an episode
     exchanges: float = 0.1
-    bits: int = 6  # of a lane's number
     ample_sweeps: int = 20_000
 
 
@@ -49,12 +48,12 @@ class RosterSearch:
         rest = lay_out_rest(roster.remainder) if roster.remainder else None
         self._sizes = (1, 1) if rest is None else (len(rest.source), len(rest.rows))
         self._dtype = roster_dtype(roster)
-        self._measure_counters()
+        self._planner = Planner(layout)
         self.restart({}, 0)
         kernel = Kernel(
             step.run,
             *(problem, rest, self._settings(0), self.state, np.int32(0)),
-            static={"form": step.Form(layout.nodes, 1 << self._bits, layout.bent)},
+            static={"form": step.Form(layout.nodes, self._planner.lanes, layout.bent)},
             x64=self._dtype == np.int64,
         )
         self.kernels: Sequence[Kernel] = [kernel]
@@ -113,7 +112,7 @@ class RosterSearch:
             )
 
         return step.Settings(
-            self._corridors(),
+            self._planner.corridors(np.asarray(self.state.pressure), self._rng),
             now(tuning.stiffness, layout.coarse),
             now(tuning.rate, 1 / self._rows),
             now(tuning.noise, layout.grain),
@@ -121,33 +120,3 @@ class RosterSearch:
             np.float32(layout.grain),
             np.float32(tuning.exchanges),
         )
-
-    def _measure_counters(self) -> None:
-        layout, limits = self.layout, self.layout.problem.counters
-        self._heaviest = np.ones((layout.rows, layout.counters))
-        for row, totals in enumerate(self.roster.counters):
-            for k, total in enumerate(totals):
-                self._heaviest[row, k] = max(max(table) for _, table in total.source.terms)
-        self._trackable = (limits.under + limits.over > 0) & (self._heaviest <= HEAVIEST)
-        # A corridor that holds all values up to the upper bound is exact.
-        self._enough = np.maximum(limits.hi + 1, 2 * self._heaviest)
-        self._bits = self.tuning.bits
-
-    def _corridors(self) -> Corridor:
-        """Gives each bit of the lanes to the counter that is most pressed for its width."""
-        pressure = np.asarray(self.state.pressure)
-        need = (pressure + 0.02) * self._trackable * self._rng.uniform(0.5, 1, pressure.shape)
-        need = np.pad(need, ((0, 0), (0, TRACKS)))
-        counter = np.argsort(-need, axis=1)[:, :TRACKS]
-        need, counter = (
-            np.take_along_axis(need, counter, 1),
-            np.minimum(counter, len(pressure.T) - 1),
-        )
-        heaviest = np.take_along_axis(self._heaviest, counter, 1)
-        enough = np.take_along_axis(self._enough, counter, 1)
-        bits, rows = np.zeros(counter.shape, np.int32), np.arange(len(counter))
-        for _ in range(self._bits):
-            worth = need * heaviest / (1 << bits) * np.where(1 << bits < enough, 1, 1e-3)
-            chosen = worth.argmax(1)
-            bits[rows, chosen] += worth[rows, chosen] > 0
-        return Corridor(counter.astype(np.int32), bits)
