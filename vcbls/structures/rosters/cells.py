@@ -14,6 +14,7 @@ from vcbls.structures.rosters import limits
 
 _TILED = 0.9  # share of the Booleans
 _SPLIT = 0.67  # of the usual unity
+_NEAR = 4  # groups, in the order of the model
 _RARE = 20  # groups of a size that holds fewer than one Boolean in so many
 
 
@@ -127,13 +128,23 @@ def _partition(model: Model, groups: list[Group]) -> list[Group]:
         size = len(group.members)
         return len(whole), sizes[size] * size * _RARE > len(readers), size
 
+    # Where that is undecided, as beside a leave, a cell is stated among other cells.
+    merits = {group: merit(group) for group in groups}
+    likely = set(_disjoint(sorted(groups, key=merits.__getitem__, reverse=True)))
+    flags = [group in likely for group in groups]
+    company = {
+        g: sum(flags[max(k - _NEAR, 0) : k + _NEAR + 1]) > _NEAR for k, g in enumerate(groups)
+    }
+    chosen = _disjoint(
+        sorted(groups, key=lambda g: (merits[g][0], company[g], merits[g]), reverse=True)
+    )
+
     def unity(group: Group) -> float:
         own = [readers[x] - exclusions for x in group.members]
         return (len(set.intersection(*own)) + 1) / (sum(map(len, own)) / len(own) + 1)
 
     # Cells of one Boolean have no group, so what is left may still join two of them. Windows
     # along the row then read one without the other.
-    chosen = _disjoint(sorted(groups, key=merit, reverse=True))
     exclusions = {group.place for group in groups}
     unities = list(map(unity, chosen))
     least = _SPLIT * statistics.median(unities)

@@ -238,7 +238,7 @@ class Rules:
         def outcome(values: Table) -> int:
             return compute(definition, var, dict(zip(indices, values, strict=True)))  # type: ignore[arg-type]
 
-        if name == "int_pow":  # a value outside an exponent's domain might be huge
+        if name == "int_pow" and isinstance(args[1], Var):  # its table might be huge
             raise Unreadable
         if name == "array_int_maximum" and len(inputs) == 1 and len(args[1]) > 1:
             source, table = self.form(inputs[0])
