@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from tests.structures.rosters import statements as plain
 from tests.structures.rosters.statements import COUNTS, COVER, MATRIX, PLAIN, SAME, read
+from vcbls.check import Checker
 from vcbls.structures.rosters import limits
 from vcbls.structures.rosters.recognition import recognise
 from vcbls.structures.rosters.sums import Sums, value_of
@@ -88,6 +89,25 @@ def test_a_rule_on_two_whole_rows_does_not_hide_them():
     roster = read(PLAIN + "constraint sum(x[1..2, ..]) <= 13; solve minimize total;")[2]
     assert roster.feed.shape == (plain.ROWS, 2, 3, plain.DAYS)
     assert roster.remainder
+
+
+def test_cells_that_are_stated_pair_by_pair_are_told_from_successions():
+    """Row 1 has one shift only, and around its leave the days exclude each other too."""
+    model, simplified, roster = read("""array [N, D, 1..4] of var 0..1: x;
+    constraint forall (n in N, d in 1..8, s, t in 1..4 where t < s) (
+      x[n, d, s] + x[n, d + 1, t] <= 1);
+    constraint forall (n in N, d in D, s, t in 1..4 where t < s) (x[n, d, s] + x[n, d, t] <= 1);
+    constraint sum(x[1, .., 2..4]) = 0 /\\ x[1, 5, 1] = 0;
+    constraint forall (n in N, d in 1..6) (sum(x[n, d..d + 3, ..]) <= 3);
+    constraint forall (n in N, d in 2..8) (
+      sum(x[n, d - 1, ..]) + sum(x[n, d + 1, ..]) - sum(x[n, d, ..]) <= 1);
+    solve minimize sum (d in D, s in 1..4) (abs(sum(x[.., d, s]) - 1));""")
+    assert roster.feed.shape == (plain.ROWS, 4, 5, plain.DAYS)
+    assert not roster.remainder
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        values = roster.values(roster.adopt({}, rng), None)
+        assert Checker(model).accepts(simplified.restore(values))
 
 
 TABLES = st.tuples(*[st.integers(-4, 4)] * 3)

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import statistics
-from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from vcbls.model.model import Constraint, Model, Var
@@ -13,7 +12,7 @@ from vcbls.structures.reading.definitions import result_of
 from vcbls.structures.rosters import limits
 
 _TILED = 0.9  # share of the Booleans
-_SPLIT = 0.67  # of the usual unity
+_SHORT = 8  # Booleans of a rule
 _NEAR = 4  # groups, in the order of the model
 _RARE = 20  # groups of a size that holds fewer than one Boolean in so many
 
@@ -62,7 +61,7 @@ def cells_of(model: Model) -> list[Cell]:
         raise limits.NoRoster
     cells = []
     if all(map(is_binary, matrix)):
-        for group, _, needed, _ in _partition(model, list(_exclusions(model, matrix))):
+        for group, _, needed, _ in _partition(model, matrix):
             options = range(0 if needed else -1, len(group))
             values = (tuple(int(k == own) for k in options) for own in range(len(group)))
             cells.append(Cell(group, tuple(values)))
@@ -107,48 +106,80 @@ def _exclusions(model: Model, matrix: Collection[Var]) -> Iterator[Group]:
             yield Group(group, name == "int_lin_eq", name == "int_lin_eq" and not others, place)
 
 
-def _partition(model: Model, groups: list[Group]) -> list[Group]:
+def _partition(model: Model, matrix: Collection[Var]) -> list[Group]:
     """The disjoint groups that are the cells.
 
     A forbidden succession, or a shift for one person, also says "at most one". Cells are told from
     those by equations that tile the matrix, or else by how many rules read them whole.
     """
+    groups = list(_exclusions(model, matrix))
     readers: dict[Var, set[int]] = {x: set() for group in groups for x in group.members}
     equations = _disjoint(group for group in groups if group.equation)
     if sum(len(group.members) for group in equations) >= _TILED * len(readers):
         return equations
-    for number, constraint in enumerate(model.constraints):
-        for x in variables_in(constraint.args):
+    exclusions = {group.place for group in groups}
+    for place, constraint in enumerate(model.constraints):
+        for x in variables_in(constraint.args) if place not in exclusions else ():
             if x in readers:
-                readers[x].add(number)
-    sizes = Counter(len(group.members) for group in groups)
+                readers[x].add(place)
+    groups = _with_cliques(groups, readers)
+    whole = [len(set.intersection(*[readers[x] for x in group.members])) for group in groups]
+    sizes = [len(group.members) for group in groups]
+    usual = {size for size, times in Counter(sizes).items() if size * times * _RARE > len(readers)}
 
-    def merit(group: Group) -> tuple[int, bool, int]:
-        whole = set.intersection(*(readers[x] for x in group.members))
-        size = len(group.members)
-        return len(whole), sizes[size] * size * _RARE > len(readers), size
+    def best(company: Sequence[bool]) -> set[Group]:
+        merits = list(zip(whole, company, map(usual.__contains__, sizes), sizes, strict=True))
+        order = sorted(range(len(groups)), key=merits.__getitem__, reverse=True)
+        return set(_disjoint(groups[k] for k in order))
 
     # Where that is undecided, as beside a leave, a cell is stated among other cells.
-    merits = {group: merit(group) for group in groups}
-    likely = set(_disjoint(sorted(groups, key=merits.__getitem__, reverse=True)))
-    flags = [group in likely for group in groups]
-    company = {
-        g: sum(flags[max(k - _NEAR, 0) : k + _NEAR + 1]) > _NEAR for k, g in enumerate(groups)
-    }
-    chosen = _disjoint(
-        sorted(groups, key=lambda g: (merits[g][0], company[g], merits[g]), reverse=True)
+    likely = list(map(best([True] * len(groups)).__contains__, groups))
+    chosen = best(
+        [sum(likely[max(k - _NEAR, 0) : k + _NEAR + 1]) > _NEAR for k in range(len(groups))]
     )
+    # Cells of one Boolean have no group, so what is left may still join two of them. Short rules
+    # then read one without the other, together with more such cells.
+    grouped = {x for group in chosen for x in group.members}
+    among_singles = set()
+    for place, constraint in enumerate(model.constraints):
+        if constraint.name in ("int_lin_le", "bool_clause") and place not in exclusions:
+            scope = [x for x in variables_in(constraint.args) if x in matrix]
+            if len(scope) <= _SHORT and 2 * sum(x not in grouped for x in scope) >= len(scope):
+                among_singles.add(place)
 
-    def unity(group: Group) -> float:
-        own = [readers[x] - exclusions for x in group.members]
-        return (len(set.intersection(*own)) + 1) / (sum(map(len, own)) / len(own) + 1)
+    def split(group: Group) -> bool:
+        own = [readers[x] & among_singles for x in group.members]
+        return len(set.union(*own) - set.intersection(*own)) > 1
 
-    # Cells of one Boolean have no group, so what is left may still join two of them. Windows
-    # along the row then read one without the other.
-    exclusions = {group.place for group in groups}
-    unities = list(map(unity, chosen))
-    least = _SPLIT * statistics.median(unities)
-    return [group for group, own in zip(chosen, unities, strict=True) if own >= least]
+    return [group for group in dict.fromkeys(groups) if group in chosen and not split(group)]
+
+
+def _with_cliques(groups: list[Group], readers: Mapping[Var, set[int]]) -> list[Group]:
+    """Joins the pairs of a cell that is stated pair by pair: the same rules read all of them."""
+    excluded: dict[Var, set[Var]] = defaultdict(set)
+    for group in groups:
+        if len(group.members) == 2:
+            a, b = group.members
+            excluded[a].add(b)
+            excluded[b].add(a)
+    joined: dict[Var, set[Var]] = {}
+    result = []
+    for group in groups:
+        a, b, *others = group.members
+        if not others and b in joined.get(a, ()):
+            continue
+        if not others and (near := excluded[a] & excluded[b]):
+            clique, rules = {a, b}, readers[a] & readers[b]
+            for x in sorted(near, key=lambda x: x.index) if len(rules) > 1 else ():
+                if rules <= readers[x] and clique <= excluded[x]:
+                    clique.add(x)
+            if len(clique) > limits.MOST_OPTIONS:
+                raise limits.NoRoster
+            if len(clique) > 2:
+                joined |= {x: clique for x in clique if len(joined.get(x, ())) < len(clique)}
+                group = group._replace(members=tuple(sorted(clique, key=lambda x: x.index)))
+        result.append(group)
+    return result
 
 
 def _disjoint(groups: Iterable[Group]) -> list[Group]:

@@ -6,6 +6,8 @@ import functools
 from collections import defaultdict
 from collections.abc import Container, Iterator, Sequence
 from contextlib import suppress
+from itertools import product
+from operator import or_
 from typing import Any, NamedTuple
 
 from vcbls.model.domain import BOOLEAN, Domain
@@ -30,7 +32,7 @@ from vcbls.structures.rosters.sums import (
 )
 
 _WORK = 12  # terms that may be read, for each constraint and each variable of the model
-_LEAST_WORK = 200_000
+_LEAST_WORK = 100_000
 _MOST_LEFT = 0.3  # share of the constraints that may have no normal form
 _ZERO, _ONE = Domain.range(0, 0), Domain.range(1, 1)
 
@@ -134,7 +136,10 @@ class Rules:
             except Unreadable:
                 if var not in self.parts and not entailed(var, reader()):
                     self.left.append(var)
+        merged = self._merge_pairs()
         for root in definitions.roots:
+            if root in merged:
+                continue
             try:
                 if root.name == "vcbls_regular":
                     self.regulars.append(Regular(root, list(map(self.form, root.args[0]))))
@@ -159,6 +164,30 @@ class Rules:
             else:
                 self._charge(source, scaled(table, weight))
                 self.priced[source][var] = weight
+
+    def _merge_pairs(self) -> set[Constraint]:
+        """Many rules on the same two cells, such as forbidden successions, become one table."""
+        pairs: dict[tuple[Source, Source], list[tuple[Constraint, int]]] = defaultdict(list)
+        ruled_out, spelt = functools.cache(_ruled_out), functools.cache(_unless)
+        for root in self.definitions.roots:
+            if root.name not in ("int_lin_le", "bool_clause"):
+                continue
+            coefs, xs, bound = _inequality(root.args) if root.name == "bool_clause" else root.args
+            if len(xs) == 2 and (a := self.forms.get(xs[0])) and (b := self.forms.get(xs[1])):
+                if a[0].number > b[0].number:
+                    a, b, coefs = b, a, coefs[::-1]
+                if 0 <= a[0].number < b[0].number < len(self.sums.cells):
+                    pairs[a[0], b[0]].append((root, ruled_out(a[1], b[1], coefs, bound)))
+        merged: set[Constraint] = set()
+        for (first, second), rules in pairs.items():
+            if len(rules) > 2:
+                digits = [(cell, tuple(range(cell.size))) for cell in (first, second)]
+                source, codes = self.sums.linear(zip((second.size, 1), digits, strict=True))
+                roots, masks = zip(*rules, strict=True)
+                self._require(roots[0], (source, spelt(codes, functools.reduce(or_, masks))), _ONE)
+                self.roots[source] += roots
+                merged.update(roots)
+        return merged
 
     def _lose_patience(self) -> None:
         self._patience -= 1
@@ -248,8 +277,7 @@ class Rules:
 
     def _truth(self, name: str, args: Sequence[Any]) -> Form:
         if name == "bool_clause":
-            coefs = (-1,) * len(args[0]) + (1,) * len(args[1])
-            name, args = "int_lin_le", (coefs, args[0] + args[1], len(args[1]) - 1)
+            name, args = "int_lin_le", _inequality(args)
         if args[0] == (1,):
             source, table = self.form(args[1][0])
         else:
@@ -296,6 +324,21 @@ def _bound_slack(definitions: Definitions, equation: Constraint) -> None:
         kept = [(-coef, x) for coef, x in pairs if x is not slacks[-1]]
         args = (*zip(*kept, strict=True), -total - slacks[-1].domain.lo)
         definitions.add(Constraint("int_lin_le", args, line=equation.line))
+
+
+def _inequality(clause: Sequence[Any]) -> tuple[Table, tuple[Term, ...], int]:
+    positive, negative = clause[:2]
+    return (-1,) * len(positive) + (1,) * len(negative), positive + negative, len(negative) - 1
+
+
+def _ruled_out(first: Table, second: Table, coefs: Table, bound: int) -> int:
+    """A bit for each pair of options that breaks an inequality."""
+    pairs = enumerate(product(first, second))
+    return sum(1 << k for k, (a, b) in pairs if coefs[0] * a + coefs[1] * b > bound)
+
+
+def _unless(codes: Table, mask: int) -> Table:
+    return tuple([1 - (mask >> code & 1) for code in codes])
 
 
 def _within(table: Table, values: Container[int]) -> Table:
