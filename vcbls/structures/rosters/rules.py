@@ -17,6 +17,7 @@ from vcbls.structures.reading.definitions import Definitions, compute, result_of
 from vcbls.structures.reading.lanes import Reader
 from vcbls.structures.reading.roots import Root, costs_of, entailed
 from vcbls.structures.rosters import limits
+from vcbls.structures.rosters.auxiliaries import bound_auxiliaries
 from vcbls.structures.rosters.cells import Cell, counted
 from vcbls.structures.rosters.sums import (
     NOTHING,
@@ -109,9 +110,7 @@ class Rules:
                     defining.append(constraint)
         definitions = Definitions(model, defining)
         definitions.give([*self.forms, *self.counts])
-        for constraint in list(definitions.roots):
-            if constraint.name == "int_lin_eq":
-                _bound_slack(definitions, constraint)
+        bound_auxiliaries(definitions)
         if len(definitions.settle()) > len(self.sums.cells) / 4:
             raise limits.NoRoster
         return definitions
@@ -311,19 +310,6 @@ def _tallies(constraint: Constraint) -> Iterator[tuple[Sequence[Term], Domain, T
                 yield args[0], domain_of(value), BOOLEAN
         case _:
             raise Unreadable
-
-
-def _bound_slack(definitions: Definitions, equation: Constraint) -> None:
-    """Of `sum + under - over = demand`, states the bound that lets `under` be defined."""
-    coefs, xs, total = equation.args
-    pairs = list(zip(coefs, xs, strict=True))
-    slacks = {coef: x for coef, x in pairs if not definitions.known(x)}
-    if slacks.keys() != {1, -1} or sum(not definitions.known(x) for x in xs) != 2:
-        return
-    if slacks[-1].domain.lo >= 0 and slacks[1].domain.lo >= 0:
-        kept = [(-coef, x) for coef, x in pairs if x is not slacks[-1]]
-        args = (*zip(*kept, strict=True), -total - slacks[-1].domain.lo)
-        definitions.add(Constraint("int_lin_le", args, line=equation.line))
 
 
 def _inequality(clause: Sequence[Any]) -> tuple[Table, tuple[Term, ...], int]:
