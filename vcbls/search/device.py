@@ -2,8 +2,18 @@
 
 from __future__ import annotations
 
+import os
+
 from vcbls.errors import VcblsError
 from vcbls.search.protocol import Device
+
+
+def forced_walkers() -> int | None:
+    """How many walkers the search for a GPU is to run on whichever device JAX has, if that is set."""
+    text = os.environ.get("VCBLS_FORCE_WALKERS", "")
+    if text and not (text.isascii() and text.isdigit() and 0 < int(text[:9]) <= 4096):
+        raise VcblsError(f"VCBLS_FORCE_WALKERS must be a number from 1 to 4096, not {text[:40]!r}")
+    return int(text) if text else None
 
 
 def wants_gpu(device: Device) -> bool:
@@ -16,7 +26,7 @@ def wants_gpu(device: Device) -> bool:
         found = jax.default_backend()
     except (RuntimeError, AssertionError):  # JAX_PLATFORMS names one that cannot be opened
         found = None
-    if found != "gpu":
+    if found != "gpu" and not (found and forced_walkers()):
         raise VcblsError(
             "a GPU was asked for, but JAX finds none: install the extra vcbls[cuda] on a machine "
             "with an NVIDIA driver, or choose the device cpu"

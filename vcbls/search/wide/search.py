@@ -1,4 +1,4 @@
-"""The host loop of the search for a GPU. `kernels.wide.step` has the steps."""
+"""The search for a GPU, and the host loop of its simple walkers: see `kernels.wide.step`."""
 
 from __future__ import annotations
 
@@ -18,10 +18,12 @@ from vcbls.kernels.wide.step import (
 from vcbls.lowering import Lowered
 from vcbls.model.model import Var
 from vcbls.presolve import Simplified
+from vcbls.search.device import forced_walkers
 from vcbls.search.formulation import Formulation
 from vcbls.search.incumbent import Incumbent
 from vcbls.search.relaxation import Relaxation
 from vcbls.search.timing import timed
+from vcbls.search.wide.structured import StructureSearch, covering
 from vcbls.xla.settings import exact
 
 _STEP_CELLS = {"cpu": 1 << 17, "gpu": 1 << 27}  # walkers * moves * cells
@@ -31,12 +33,21 @@ _START_NODES = 1 << 21  # starts are made in Python; past so many nodes in all, 
 def shape_for(cells: int, platform: str) -> Shape:
     lanes = max(_STEP_CELLS[platform] // cells, 32)
     moves = min(lanes, 512 if platform == "gpu" else 64)
-    return Shape(min(lanes // moves, 256), moves)
+    return Shape(forced_walkers() or min(lanes // moves, 256), moves)
+
+
+def search(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None:
+    """Runs on JAX's default device."""
+    with timed(incumbent.progress, "building", "init_time"):
+        structure = covering(simplified) if policy.implicit and policy.one_way else None
+    if structure is not None:
+        StructureSearch(structure, simplified, incumbent).run()
+    if not incumbent.over():
+        _walk(simplified, policy, incumbent)
 
 
 @exact
-def search(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None:
-    """Runs on JAX's default device."""
+def _walk(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None:
     options, progress = incumbent.options, incumbent.progress
     with timed(progress, "building", "init_time"):
         relaxation = Relaxation(simplified, policy)

@@ -1,0 +1,201 @@
+"""A kernel's function for many walkers at once, under `vmap`, on JAX's default device."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from vcbls.xla.kernel import Kernel
+from vcbls.xla.settings import own_settings
+from vcbls.xla.support import relying_on
+
+with relying_on("a way to read traced programs"):
+    from jax.extend import core
+
+_WALKERS = "walkers"
+_LARGE = 1 << 11  # entries: a larger array is not copied to keep it from a walker that is idle
+# A GPU asks the host whether a loop goes on, unless the loop is part of a CUDA graph.
+_GPU_OPTIONS = {"xla_gpu_enable_command_buffer": "+WHILE,+CONDITIONAL"}
+
+
+class Lockstep:
+    def __init__(self, kernel: Kernel) -> None:
+        self.function, self.static, self.x64 = kernel._function, kernel._static, kernel._x64
+        shapes = [jax.ShapeDtypeStruct(*kind) for kind in kernel._types]
+        self._shapes = jax.tree.unflatten(kernel._arguments, shapes)
+        last = self._shapes[-1]
+        counted = isinstance(last, jax.ShapeDtypeStruct) and (last.shape, last.dtype) == ((), "i4")
+        with own_settings(self.x64):
+            traced = jax.make_jaxpr(partial(self.function, **self.static))(*self._shapes)
+        self.regular = counted and sum(1 for _ in _loops(traced.jaxpr)) == 1
+        """Whether its last argument counts its steps, and no other loop's length is unknown."""
+        self._programs: dict[tuple[Any, ...], Callable[..., Any]] = {}
+        self._placed: dict[int, tuple[Any, Any]] = {}  # by id: an argument, and its copy
+
+    def program(self, own: tuple[bool, ...], steps: int | None) -> dict[str, Any]:
+        """The static arguments of `side_by_side`."""
+        static = tuple(sorted(self.static.items()))
+        return {"function": self.function, "static": static, "own": own, "steps": steps}
+
+    def shapes(self, own: tuple[bool, ...], walkers: int) -> list[Any]:
+        def stacked(leaf: Any) -> Any:
+            return jax.ShapeDtypeStruct((walkers, *leaf.shape), leaf.dtype)
+
+        pairs = zip(self._shapes, own, strict=True)
+        return [jax.tree.map(stacked, tree) if each else tree for tree, each in pairs]
+
+    def prepare(self, own: tuple[bool, ...], walkers: int, steps: int | None) -> Callable[..., Any]:
+        """Compiles it, once. The arguments that are each walker's `own` have a first axis."""
+        key = own, walkers, steps
+        if key not in self._programs:
+            static, shapes = self.program(own, steps), self.shapes(own, walkers)
+            if jax.default_backend() == "cpu":
+                kernel = Kernel(side_by_side, *shapes, static=static, x64=self.x64)
+                self._programs[key] = kernel.load()
+            else:
+                self._programs[key] = self._for_device(partial(side_by_side, **static), shapes)
+        return self._programs[key]
+
+    def _for_device(self, function: Callable[..., Any], shapes: list[Any]) -> Callable[..., Any]:
+        with own_settings(self.x64):
+            lowered, compiled = jax.jit(function).lower(*shapes), None
+        with suppress(jax.errors.JaxRuntimeError):
+            compiled = lowered.compile(_GPU_OPTIONS)
+        program = compiled or lowered.compile()
+
+        def place(tree: Any, like: Any) -> Any:
+            """A search's constant tables are sent once."""
+            leaves = jax.tree.leaves(tree)
+            constant = bool(leaves) and all(isinstance(leaf, Array) for leaf in leaves)
+            if id(tree) in self._placed:
+                return self._placed[id(tree)][1]
+            copy = jax.device_put(jax.tree.map(lambda x, y: np.asarray(x, y.dtype), tree, like))
+            if constant and len(self._placed) < len(shapes):
+                self._placed[id(tree)] = tree, copy
+            return copy
+
+        def call(*arguments: Any) -> Any:
+            with own_settings(self.x64):
+                return program(*map(place, arguments, shapes))
+
+        return call
+
+
+def side_by_side(
+    *arguments: Any,
+    function: Callable[..., Any],
+    static: tuple[tuple[str, Any], ...],
+    own: tuple[bool, ...],
+    steps: int | None,
+) -> Any:
+    """With `steps`, that number stands for the last argument, so the loop's length is known."""
+
+    def called(*arguments: Any) -> Any:
+        last = arguments[-1] if steps is None else np.int32(steps)
+        return function(*arguments[:-1], last, **dict(static))
+
+    def walker(*arguments: Any) -> Any:
+        traced, result = jax.make_jaxpr(called, return_shape=True)(*arguments)
+        leaves = _run(traced.jaxpr, traced.consts, jax.tree.leaves(arguments), None)
+        return jax.tree.unflatten(jax.tree.structure(result), leaves)
+
+    return jax.vmap(walker, [0 if each else None for each in own], axis_name=_WALKERS)(*arguments)
+
+
+def _loops(jaxpr: Any) -> Iterator[Any]:
+    for equation in jaxpr.eqns:
+        if equation.primitive.name == "while":
+            yield equation
+        for inner in core.jaxprs_in_params(equation.params):
+            yield from _loops(inner)
+
+
+def _run(jaxpr: Any, consts: Sequence[Any], arguments: Sequence[Any], active: Any) -> list[Any]:
+    """Evaluates one walker's program. Unless it is `active`, it writes to no large array.
+
+    At each turn of a loop, `vmap` would copy all that the loop carries, to keep it from the walkers
+    that have finished. For an arena that is thousands of times the work of the turn.
+    """
+    values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*consts, *arguments], strict=True))
+
+    def read(var: Any) -> Any:
+        return var.val if isinstance(var, core.Literal) else values[var]
+
+    for equation in jaxpr.eqns:
+        inputs, name = list(map(read, equation.invars)), equation.primitive.name
+        if name == "while":
+            results = _loop(inputs, active, **equation.params)
+        elif name == "dynamic_update_slice":
+            results = [_write(*inputs, active=active)]
+        else:
+            results = equation.primitive.bind(
+                *inputs, **equation.primitive.get_bind_params(equation.params)
+            )
+            results = results if equation.primitive.multiple_results else [results]
+        values.update(zip(equation.outvars, results, strict=True))
+    return list(map(read, jaxpr.outvars))
+
+
+def _write(array: Array, update: Array, *starts: Array, active: Any) -> Array:
+    """Under `vmap` this is a scatter. A small array is passed over whole instead."""
+    if array.size <= _LARGE and update.size == 1:
+        here = jnp.asarray(True)
+        for axis, start in enumerate(starts):
+            places = lax.broadcasted_iota(start.dtype, array.shape, axis)
+            here &= places == jnp.clip(start, 0, array.shape[axis] - 1)
+        return jnp.where(here, update.reshape(()), array)
+    if array.size > _LARGE and active is not None:
+        old = lax.dynamic_slice(array, starts, update.shape, allow_negative_indices=False)
+        update = jnp.where(active, update, old)
+    return lax.dynamic_update_slice(array, update, starts, allow_negative_indices=False)
+
+
+def _loop(
+    inputs: list[Any],
+    active: Any,
+    cond_jaxpr: Any,
+    cond_nconsts: int,
+    body_jaxpr: Any,
+    body_nconsts: int,
+) -> list[Any]:
+    """Goes on while any walker's does."""
+    tested, used = inputs[:cond_nconsts], inputs[cond_nconsts : cond_nconsts + body_nconsts]
+    carried, body = inputs[cond_nconsts + body_nconsts :], body_jaxpr.jaxpr
+    safe = [_only_written(body, body_nconsts, k) for k in range(len(carried))]
+
+    def going(carry: list[Any], so_far: Any) -> Array:
+        return _run(cond_jaxpr.jaxpr, cond_jaxpr.consts, [*tested, *carry], None)[0] & so_far  # type: ignore[no-any-return]
+
+    def turn(state: tuple[Array, list[Any]]) -> tuple[Array, list[Any]]:
+        busy, old = state
+        new = _run(body, body_jaxpr.consts, [*used, *old], busy)
+        new = [
+            a if kept else jnp.where(busy, a, b) for a, b, kept in zip(new, old, safe, strict=True)
+        ]
+        return going(new, busy), new
+
+    first = going(carried, True if active is None else active), carried
+    return lax.while_loop(
+        lambda state: lax.pmax(state[0].astype(np.int32), _WALKERS) > 0, turn, first
+    )[1]
+
+
+def _only_written(body: Any, consts: int, k: int) -> bool:
+    """Whether a loop changes the k-th array that it carries only by writes that `_write` guards."""
+    var, makers = body.outvars[k], {var: each for each in body.eqns for var in each.outvars}
+    while not isinstance(var, core.Literal) and var in makers and var.aval.size > _LARGE:
+        equation = makers[var]
+        if equation.primitive.name == "while":  # an inner loop leaves an idle walker's arrays alone
+            var = equation.invars[equation.outvars.index(var) - len(equation.outvars)]
+        elif equation.primitive.name in ("dynamic_update_slice", "vcbls_pin"):
+            var = equation.invars[0]
+        else:
+            return False
+    return var is body.invars[consts + k]
