@@ -214,8 +214,11 @@ class Engine(Displayed):
         if not isinstance(evaluator, str) or evaluator not in get_args(Means):
             choices = ", ".join(get_args(Means))
             raise VcblsError(f"evaluator must be one of {choices}, not {shorten(repr(evaluator))}")
-        found = _score(self._evaluator, state, moves._batch, form_of(moves), evaluator)
-        return Scores(*found, moves, (state.violation, state.objective))  # type: ignore[call-arg,arg-type]
+        violation, objective, valid = _score(
+            self._evaluator, state, moves._batch, form_of(moves), evaluator
+        )
+        scores = Scores(violation, objective, valid, moves, (state.violation, state.objective))
+        return scores._within(self._scorer.bounds)
 
     def apply(self, state: State, move: Moves) -> State:
         """The state after one move. A move that is not valid changes nothing."""

@@ -119,7 +119,7 @@ def tabu_search(
         if len(found) == 1:
             return _advance(walk, *make(0), totals[0][0])
         possible, *columns = (jnp.stack(column) for column in zip(*totals, strict=True))
-        winner = choice.best(possible, [(x, x[0]) for x in columns], noise(dice, 2))
+        winner = choice.best(possible, columns, noise(dice, 2))
         new, memory = lax.switch(winner, [partial(make, k) for k in range(len(found))])
         return _advance(walk, new, memory, winner >= 0)
 

@@ -230,10 +230,15 @@ class Scores(Displayed):
             raise VcblsError(
                 f"where must be a mask that fits the shape {self.valid.shape}"
             ) from None
-        engine, totals = self.moves._engine, [(self.violation, self._before[0])]
-        if engine._optimising:
-            totals.append((engine._sense * self.objective, engine._sense * self._before[1]))
-        return choice.best(allowed != 0, totals, dice)
+        engine = self.moves._engine
+        totals = [self.violation, engine._sense * self.objective][: 1 + engine._optimising]
+        bounds = vars(self).get("_bounds")
+        return choice.best(allowed.astype(bool), totals, dice, bounds and bounds[: len(totals)])
+
+    def _within(self, bounds: list[tuple[int, int]]) -> Scores:
+        """Notes those of the violation and the cost. A copy, which may be altered, has none."""
+        object.__setattr__(self, "_bounds", bounds)
+        return self
 
     def plot(self, what: Literal["violation", "objective"] = "violation") -> Figure:
         """A heat map of moves that lie along one or two axes.

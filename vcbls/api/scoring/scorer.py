@@ -51,6 +51,9 @@ class Scorer:
     def __init__(self, graph: Graph) -> None:
         self.graph, self._on_cpu = graph, jax.default_backend() == "cpu"
         self.evaluator, self.cover = prepare(graph, scalar=self._on_cpu)
+        worst = sum(np.maximum(-graph.floor, graph.ceiling)[graph.sign != 0].tolist())
+        costs = int(graph.floor[graph.objective]), int(graph.ceiling[graph.objective])
+        self.bounds = [(0, worst), costs]  # of the violation and the cost
 
     @cached_property
     def follower(self) -> Follower:
@@ -120,7 +123,7 @@ class Scorer:
         down = var[:, None], old[:, None]
         if values is None:
             return [Write(*down, old[None]), Write(var[None], old[None], old[:, None])]
-        return [Write(*down, np.array([values], np.int64))]
+        return [Write(*down, np.array([values], np.int64).astype(old.dtype))]
 
     def items(self, moves: Batch, form: Form) -> tuple[Data, Data]:
         """The two of each move in an order."""
@@ -152,9 +155,10 @@ class Scorer:
             return None
         domains = {self.graph.domains[k] for k in own.tolist()}
         valid = jnp.asarray(writes[0].old != writes[0].new)
-        if len(own) < len(view):
+        strays = len(domains) > 1 or not all(x in each for each in domains for x in values or ())
+        if strays or len(own) < len(view):
             valid &= moves.possible
-        if len(domains) > 1 or not all(x in each for each in domains for x in values or ()):
+        if strays:
             for var, _, new, _ in writes:
                 valid &= levels.into_domain(evaluator.levels, jnp.asarray(var), new) == new
         placed = [Write(w.var, *(tables.place_of(found, x) for x in w[1:3])) for w in writes]

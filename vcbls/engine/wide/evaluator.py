@@ -120,11 +120,14 @@ class Evaluator:
 
 
 @exact
-def prepare(graph: Graph, scalar: bool, tiny: int = _TINY) -> tuple[Evaluator, Cover | None]:
-    """Puts the graph on JAX's default device, which runs `scalar` loops well or does not."""
+def prepare(graph: Graph, scalar: bool, thrifty: bool = True) -> tuple[Evaluator, Cover | None]:
+    """Puts the graph on JAX's default device, which runs `scalar` loops well or does not.
+
+    Unless it is `thrifty`, it uses tables and cones even where they gain nothing.
+    """
     laid = lay_out(graph)
     cells = len(laid.initial) + len(graph.term_node) / 2 + laid.longest_cycle
-    if laid.saturates or not graph.inputs or cells < tiny:
+    if laid.saturates or not graph.inputs or (thrifty and cells < _TINY):
         return Evaluator(laid, None, None, 0), None
     edges, total = cones_layout.Edges(graph), laid.signs.dtype
     rows, goal = graph.sign != 0, np.arange(graph.nodes) == graph.objective
@@ -136,12 +139,12 @@ def prepare(graph: Graph, scalar: bool, tiny: int = _TINY) -> tuple[Evaluator, C
         if not left.any():
             return Evaluator(laid, jax.device_put(found.tables), None, MOST_WRITES), found
         # Tables limit the length of a move, and cost an update, so they must take on enough.
-        if edges.cones(left)[1] < work / 2 or _is_unary(found):
+        if edges.cones(left)[1] < work / 2 or _is_unary(found) or not thrifty:
             rows, needed = rows & ~found.rows, left
         else:
             found = None
     largest, work = edges.cones(needed)
-    most = int(cells / (_VISIT * (work + 1))) if tiny else graph.inputs
+    most = int(cells / (_VISIT * (work + 1))) if thrifty else graph.inputs
     most = scalar * (min(most, MOST_WRITES) if found else most)
     laid_cones = cones_layout.lay_out(edges, rows, needed, largest, total) if most else None
     return Evaluator(laid, found and jax.device_put(found.tables), laid_cones, most), found

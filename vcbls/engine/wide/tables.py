@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vcbls.graph.graph import NARROW_LIMIT, Graph, Ints, Op
+from vcbls.graph.graph import NARROW_LIMIT, NO_FOLD, Graph, Ints, Op
 from vcbls.kernels.wide.tables import Formula, Histogram, Layer, Sum, Tables
 
 _MOST_PLACES = 1 << 12
@@ -244,7 +244,9 @@ class _Reader:
         parts = [(c, self._formula(x, depth + 1)) for x, c in terms if not self._is_simple(x)]
         bias, number = self._sum([term for term in terms if self._is_simple(term[0])])
         bias += int(graph.bias[node])
-        self._formulas[node] = Formula(bias, number, peak, tuple(parts), self._clamp(node))
+        fold, floor, ceiling = self._clamp(node)
+        clamp = None if graph.fold[node] == NO_FOLD else fold, floor, ceiling
+        self._formulas[node] = Formula(bias, number, peak, tuple(parts), clamp)
         return self._formulas[node]
 
     def _leaves(self, node: int, depth: int = 0) -> list[tuple[Any, Ints]]:

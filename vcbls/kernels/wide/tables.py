@@ -63,7 +63,7 @@ class Formula(NamedTuple):
     sum: int | None
     peak: int | None
     parts: tuple[tuple[int, Formula], ...]
-    clamp: tuple[int, int, int] | None  # fold, floor and ceiling
+    clamp: tuple[int | None, int, int] | None  # fold, floor and ceiling
 
 
 @jax.tree_util.register_dataclass
@@ -142,10 +142,13 @@ def commit(tables: Tables, tallies: Sequence[Tally], writes: Sequence[Write]) ->
     """After one move, whose writes are scalars."""
     result = []
     for each, tally in zip(tables.sums, tallies, strict=True):
-        sum_, table, loads = tally.total + _pair_change(each, tally, writes), tally.table, []
+        table, loads = tally.table, []
         for layer in each.layers:
             for var, old, new, _ in writes:
                 table = _spread(layer, var, layer.shapes[:, new] - layer.shapes[:, old]) + table
+        # By the way back, since to read the old table here would keep it from being overwritten.
+        back = [write._replace(old=write.new, new=write.old) for write in writes]
+        sum_ = tally.total - _pair_change(each, tally._replace(table=table), back)
         for histogram, load in zip(each.histograms, tally.loads, strict=True):
             sum_ += _load_change(histogram, load, writes)
             for bin_, amount in _shifts(histogram, writes):
@@ -174,7 +177,7 @@ def _along(table: Array, index: Data, axis: int) -> Array:
 
 
 def _clamp(raw: Array, fold: Data, floor: Data, ceiling: Data) -> Array:
-    return jnp.clip(jnp.maximum(raw, fold - raw), floor, ceiling)
+    return jnp.clip(raw if fold is None else jnp.maximum(raw, fold - raw), floor, ceiling)
 
 
 def _spread(layer: Layer, var: Array, rows: Array) -> Array:
