@@ -22,6 +22,7 @@ import numpy as np
 import vcbls
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+ROW = "{:<24} {:<12} {:>12} {:>8} {:>10} {:>15} {:>8}"
 ASSIGNMENT = """
 include "all_different.mzn";
 int: n; array [1..n, 1..n] of int: flow; array [1..n, 1..n] of int: distance;
@@ -51,11 +52,9 @@ def own_models() -> Iterator[tuple[str, vcbls.Model]]:
 def report(title: str, search: str, result: vcbls.Result) -> None:
     counts, seconds = result.statistics, max(result.statistics["solveTime"], 1e-9)
     outcome = result.status if result.objective is None else result.objective
-    print(
-        f"{title:<24} {search:<12} {outcome:>12} {seconds:>8.1f} {counts['iterations'] / seconds:>10,.0f} "
-        f"{counts['moves'] / seconds:>15,.0f} {counts['jitTime']:>9.1f}",
-        flush=True,
-    )
+    rates = (f"{counts[name] / seconds:,.0f}" for name in ("iterations", "moves"))
+    columns = (title, search, outcome, f"{seconds:.1f}", *rates, f"{counts['jitTime']:.1f}")
+    print(ROW.format(*columns), flush=True)
 
 
 def main() -> None:
@@ -67,9 +66,7 @@ def main() -> None:
     parser.add_argument("--no-cpu", action="store_true", help="leave out the search for a CPU")
     arguments = parser.parse_args()
     print(f"JAX {jax.__version__} on {jax.devices()[0].device_kind}")
-    print(
-        f"{'model':<24} {'search':<12} {'objective':>12} {'seconds':>8} {'steps/s':>10} {'moves/s':>15} {'compile':>9}"
-    )
+    print(ROW.format("model", "search", "objective", "seconds", "steps/s", "moves/s", "compile"))
     given = ((Path(x.split(",")[-1]).stem, vcbls.load(*x.split(","))) for x in arguments.models)
     for title, model in given if arguments.models else own_models():
         limits = {"time_limit": arguments.seconds, "seed": arguments.seed}

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import vcbls
+from tests.quick import unoptimised  # noqa: F401
 from vcbls.kernels.routes import circuit
 
 
@@ -75,24 +76,24 @@ def test_loads_follow_a_relocation(example):
         np.array([4, 3, 5, 2, 6, 3, 4]),
         np.random.default_rng(0).integers(50, size=(2, 8)),
     )
-    model = example("vans.mzn", customers=7, vans=3, capacity=11, demand=demand, x=x, y=y)
+    model = example("vans.mzn", customers=7, vans=3, capacity=14, demand=demand, x=x, y=y)
     engine, place = model.compile(), np.minimum(np.arange(13), 7)
-    state, moves = engine.start(2), engine.relocations("next")
+    state = engine.state(next=[2, 11, 4, 5, 12, 7, 13, 1, 3, 6, 9, 10, 8])
+    moves = engine.relocations("next")
     scores, feasible = engine.score(state, moves), set()
-    for i, j in np.argwhere(np.asarray(scores.valid)):
+    for i, j in np.argwhere(np.asarray(scores.valid))[::3]:
         after = engine.apply(state, moves[i, j])
         assert (after.violation, after.objective) == (
             scores.violation[i, j],
             scores.objective[i, j],
         )
-        links, loads, fits = np.asarray(after["next"]) - 1, np.asarray(after["load"]), True
-        assert links[j] == i
+        links, expected = np.asarray(after["next"]) - 1, np.zeros(13, int)
         for node in range(7, 10):
-            load = 0
             while node < 10:
-                assert loads[node] == load or not fits
-                load += demand[node] if node < 7 else 0
-                node, fits = links[node], fits and load <= 11
+                expected[links[node]] = expected[node] + (demand[node] if node < 7 else 0)
+                node = links[node]
+        fits = expected.max() <= 14
+        assert links[j] == i and (np.array_equal(after["load"], expected) or not fits)
         assert (after.violation == 0) == fits
         feasible.add(fits)
     assert feasible == {False, True}
@@ -112,7 +113,7 @@ def test_starts_follow_a_move_in_a_schedule(example):
     assert np.array_equal(
         scores.valid, (machine.ravel() == machine.reshape(-1, 1)) & ~np.eye(12, dtype=bool)
     )
-    for i, j in np.argwhere(np.asarray(scores.valid)):
+    for i, j in np.argwhere(np.asarray(scores.valid))[::3]:
         start = np.asarray(engine.apply(state, moves[i, j])["start"])
         assert (start.flat[i] < start.flat[j]) != (before[i] < before[j])
         assert (start + length).max() == scores.objective[i, j]

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import vcbls
+from tests.quick import unoptimised  # noqa: F401
 
 needs_minizinc = pytest.mark.skipif(
     not shutil.which("minizinc"), reason="MiniZinc is not installed"
@@ -27,7 +28,7 @@ def run(algorithm, state, key, steps):
 
 def test_annealing_hands_on_to_tabu_search_under_vmap(queens):
     swaps = queens.swaps("q")
-    heat = vcbls.annealing(queens, swaps, temperature=lambda steps: 2 * 0.9**steps)
+    heat = vcbls.annealing(queens, swaps, temperature=lambda steps: 0.7**steps)
     tabu = vcbls.tabu_search(queens, swaps, tenure=3)
 
     def search(state, key):
@@ -83,7 +84,7 @@ def test_sets_are_read_and_moved_as_masks(engine):
     assert engine.score(state, engine.flips("s")).violation.tolist() == [1, 1]
     assert engine.apply(state, engine.exchanges("s")[0, 1]).to_dict()["s"] == {1}
     assert engine.state(s=state["s"]).to_dict()["s"] == {2}
-    assert repr(engine.flips("s")[0]).split("\n")[1].split() == ["1", "in", "s", ":=", "not", "1", "in", "s"]
+    assert " ".join(repr(engine.flips("s")[0]).split()) == "Move 1 in s := not 1 in s"
 
 
 def test_a_solve_from_a_state_ends_no_worse(mixed, engine):
@@ -102,7 +103,7 @@ def test_a_run_without_a_solution_names_what_its_best_state_breaks():
     (broken,) = result.violations()
     assert result.solution is None and result.least_violated.violation == broken.amount == 1
     assert broken.name == "apart" and "model.mzn:2 with i=" in broken.description
-    state = model.compile().state(x=[3, 3, 3, 3])
+    state = result.least_violated._engine.state(x=[3, 3, 3, 3])
     assert [each[:2] for each in state.violations()] == [(5, "thrift"), *[(1, "apart")] * 6]
     assert "Violation 11, by constraint" in repr(state.violations())
 
@@ -113,7 +114,7 @@ def test_enums_go_in_and_out_by_name_and_none_is_absent():
         array [1..2] of opt int: bonus;
         var Day: day; var set of Hue: hues; array [Day] of var opt Hue: worn;
         constraint day > first /\\ not (day in off) /\\ absent(bonus[1]) /\\ hues = {'dark blue'};
-        constraint forall (d in Day) (if d = day then worn[d] = red else absent(worn[d]) endif);"""
+        constraint forall (d in Day) (d != day <-> absent(worn[d])) /\\ worn[max(Day)] = red;"""
     data = {"Day": ["Mon", "Tue", "Wed"], "first": "Mon", "off": {"Tue"}, "bonus": [None, 2]}
     model = vcbls.loads(text, data=data, enum_names=True)
     assert model.enums == {"Day": ("Mon", "Tue", "Wed"), "Hue": ("red", "dark blue")}

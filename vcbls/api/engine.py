@@ -18,7 +18,7 @@ from vcbls.api.display import Displayed, Table
 from vcbls.api.mistakes import BadIndex, broadcast, integers, is_key, is_traced, key_words
 from vcbls.api.names import elements_of, label
 from vcbls.api.plots import Axis
-from vcbls.api.scoring.entries import Entries, output_of, terms_of
+from vcbls.api.scoring.entries import Entries, implied_members, output_of, terms_of
 from vcbls.api.scoring.host import call_back
 from vcbls.api.scoring.orders import Positions
 from vcbls.api.scoring.scorer import Batch, Form, Means, Scorer
@@ -55,7 +55,10 @@ class Engine(Displayed):
         self._sense = -1 if source.model.sense == "maximize" else 1
         kept = [term for name in keep for term in terms_of(source, name) if isinstance(term, Var)]
         # Lifts and cases bring inputs of their own, which no name could move.
-        self._relaxation = Relaxation(self._simplified, Policy(lift=False, cases=False), kept)
+        policy = Policy(lift=False, cases=False)
+        self._relaxation = Relaxation(self._simplified, policy, kept)
+        if members := implied_members(source, self._relaxation.classification):
+            self._relaxation = Relaxation(self._simplified, policy, kept + members)
         self._lowered = lower(
             self._simplified.model, self._relaxation.classification, everything=True
         )

@@ -58,8 +58,13 @@ def dice_of(key: Any) -> Array:
         key = jnp.asarray(key)
     if not is_key(key) or key_words(key).ndim != 1:
         raise VcblsError("expected one key, from jax.random.key or jax.random.PRNGKey")
+    return _hashed(key_words(key))
+
+
+@jax.jit
+def _hashed(words: Array) -> Array:
     dice = jnp.zeros((), np.int32)
-    for word in key_words(key):
+    for word in words:
         dice = noise(dice, word)
     return dice
 

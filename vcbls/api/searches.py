@@ -188,7 +188,10 @@ def least_violated(
     try:
         engine = Engine(source, ())
     except NoState:
-        return None
+        try:
+            engine = Engine(Source(source.model, source.names, source.glossary, lenient=True), ())
+        except VcblsError:
+            return None
     states = [engine._state_near(by_variable(source.model, values())) for values in near_misses]
     state = min(states or [engine.start()], key=lambda state: int(state.violation))
     if (states and not cut_short) or not state._inputs.size:

@@ -94,7 +94,8 @@ class Result(Displayed):
     def least_violated(self) -> State | None:
         """If there is no solution, the state that came nearest to one.
 
-        It is also None if simplification rules out every state. Asking builds an engine.
+        It is also None if the model has no state at all, as when a domain is empty. Asking for it
+        builds an engine.
         """
         if self.solution is not None or self._model is None:
             return None
@@ -240,7 +241,7 @@ def _assignment(model: Model, start: Any) -> dict[Var, Value]:
     if not hasattr(start, "_engine") or not hasattr(start, "to_dict"):  # `State` would import JAX
         return model._names.assignment(start)
     inputs, engine = start._on_host("solve"), start._engine
-    if engine._source is not model._source:
+    if engine._source.model is not model._flat:
         return model._names.assignment(start.to_dict())
     # In a state that is no solution, a defined variable may lie outside its domain.
     pairs = zip(model._flat.variables, engine._values(inputs), strict=True)

@@ -19,13 +19,16 @@ class NoState(VcblsError):
 
 
 class Source:
-    def __init__(self, model: Model, names: Names, glossary: Glossary) -> None:
-        self.model, self.names, self.glossary = model, names, glossary
+    def __init__(
+        self, model: Model, names: Names, glossary: Glossary, lenient: bool = False
+    ) -> None:
+        """If it is `lenient`, nothing is propagated, so a model with no solution has states."""
+        self.model, self.names, self.glossary, self.lenient = model, names, glossary, lenient
 
     @cached_property
     def simplified(self) -> Simplified:
         try:
-            return simplify(self.model)
+            return simplify(self.model, propagating=not self.lenient)
         except Unsatisfiable:
             raise NoState("simplification proves that the model has no solution") from None
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -30,6 +30,8 @@ from vcbls.xla.settings import exact
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_Tree = TypeVar("_Tree")
 
 
 class Maker(Protocol):
@@ -73,8 +75,7 @@ class State(Displayed):
         if not self.violation.ndim:
             raise BadIndex(f"one state is indexed by a name, not by {shorten(repr(name))}")
         index = checked_index(name, self.violation.shape, "a stack of states")
-        axes = self.violation.ndim
-        return jax.tree.map(lambda x: x[(*index, *[slice(None)] * (x.ndim - axes))], self)
+        return _indexed(self, index, self.violation.ndim)
 
     def __iter__(self) -> Iterator[State]:
         if not self.violation.ndim:
@@ -139,6 +140,20 @@ class State(Displayed):
         return [Table("State", rows)]
 
 
+def _indexed(tree: _Tree, index: tuple[Any, ...], axes: int) -> _Tree:
+    """Indexes the first `axes` axes of each leaf."""
+    kinds = (np.dtype(x.dtype).kind if hasattr(x, "dtype") else type(x) for x in index)
+    if not all(kind in ("i", "u", int) for kind in kinds):
+        return jax.tree.map(lambda x: x[(*index, *[slice(None)] * (x.ndim - axes))], tree)  # type: ignore[no-any-return]
+    return _gathered(tree, index)  # type: ignore[no-any-return]
+
+
+@jax.jit
+def _gathered(tree: Any, index: tuple[Any, ...]) -> Any:
+    """One program, where each leaf's index would be compiled and dispatched by itself."""
+    return jax.tree.map(lambda x: x[index], tree)
+
+
 class _NoLength(VcblsError, TypeError):
     """Also a `TypeError`, by which NumPy and others tell what is no sequence."""
 
@@ -160,9 +175,11 @@ class Moves(Displayed):
     @exact
     def __getitem__(self, index: Any) -> Moves:
         index = checked_index(index, self.shape, "moves")
-        *writes, possible = self._batch
-        batch = Batch(*(array[(*index, slice(None))] for array in writes), possible[index])  # type: ignore[call-arg]
-        return Moves(batch, self._engine, self._form._replace(grid=None))
+        return Moves(
+            _indexed(self._batch, index, len(self.shape)),
+            self._engine,
+            self._form._replace(grid=None),
+        )
 
     __iter__ = None  # a traced index is clamped, so iterating might never end
 
@@ -235,7 +252,7 @@ class Scores(Displayed):
         bounds = vars(self).get("_bounds")
         return choice.best(allowed.astype(bool), totals, dice, bounds and bounds[: len(totals)])
 
-    def _within(self, bounds: list[tuple[int, int]]) -> Scores:
+    def _within(self, bounds: tuple[tuple[int, int], ...]) -> Scores:
         """Notes those of the violation and the cost. A copy, which may be altered, has none."""
         object.__setattr__(self, "_bounds", bounds)
         return self

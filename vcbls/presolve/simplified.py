@@ -108,8 +108,11 @@ def collector_paused() -> Iterator[None]:
 
 
 @collector_paused()
-def simplify(original: Model) -> Simplified:
-    """Raises `Unsatisfiable` if it proves that there is no solution. Changes nothing given."""
+def simplify(original: Model, propagating: bool = True) -> Simplified:
+    """Raises `Unsatisfiable` if it proves that there is no solution. Changes nothing given.
+
+    Without `propagating` it only rewrites the constraints, and so seldom proves that.
+    """
     model, members = expand_sets(original)
     images: list[Term] = list(model.variables)
     probed = work = rounds = 0
@@ -117,7 +120,8 @@ def simplify(original: Model) -> Simplified:
     while rounds == 0 or (rounds < MAX_ROUNDS and any(map(aliased, model.constraints))):
         network = Network(model)
         store = network.store
-        if not store.propagate(BASE_WORK + WORK_PER_CONSTRAINT * len(model.constraints)):
+        work_cap = BASE_WORK + WORK_PER_CONSTRAINT * len(model.constraints)
+        if not (propagating and store.propagate(work_cap)):
             capped = True
         elif rounds == 0:
             declared = (var for var in model.variables if not var.introduced)

@@ -9,7 +9,7 @@ from vcbls.search.protocol import Device
 
 
 def forced_walkers() -> int | None:
-    """How many walkers the search for a GPU is to run on whichever device JAX has, if that is set."""
+    """If it is set, the search for a GPU runs so many walkers on whichever device JAX has."""
     text = os.environ.get("VCBLS_FORCE_WALKERS", "")
     if text and not (text.isascii() and text.isdigit() and 0 < int(text[:9]) <= 4096):
         raise VcblsError(f"VCBLS_FORCE_WALKERS must be a number from 1 to 4096, not {text[:40]!r}")

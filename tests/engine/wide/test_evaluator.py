@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from tests.graph.random_graphs import random_graph, random_inputs
+from tests.quick import unoptimised  # noqa: F401
 from vcbls.classify import Policy, classify
 from vcbls.engine.wide.evaluator import prepare
 from vcbls.flatzinc import parse

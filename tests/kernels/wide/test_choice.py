@@ -2,10 +2,11 @@ import jax
 import numpy as np
 import pytest
 
+from tests.quick import unoptimised  # noqa: F401
 from vcbls.kernels.wide.choice import best
 
 
-@pytest.mark.parametrize("bounds", [None, [(0, 3), (-2, 2)]])
+@pytest.mark.parametrize("bounds", [None, ((0, 3), (-2, 2))])
 def test_the_best_is_allowed_and_least_and_every_tie_gets_its_turn(bounds):
     rng = np.random.default_rng(0)
     allowed = rng.random((50, 9, 7)) < np.linspace(0, 1, 50)[:, None, None]

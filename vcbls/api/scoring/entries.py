@@ -13,6 +13,7 @@ from vcbls.api.scoring.routes import Carried, Circuit, circuit_of
 from vcbls.api.scoring.schedules import Serial, Tasks
 from vcbls.api.scoring.views import View
 from vcbls.api.source import Source
+from vcbls.classify import Classification
 from vcbls.engine.wide.tables import Cover
 from vcbls.errors import VcblsError
 from vcbls.flatzinc.syntax import shorten
@@ -36,6 +37,25 @@ def terms_of(source: Source, name: str) -> list[Term]:
         for x in output.terms
         for element in elements
     ]
+
+
+def implied_members(source: Source, classification: Classification) -> list[Var]:
+    """The memberships of each array of sets, if only its own others define some of them.
+
+    A cardinality or a partition does that, and the array would then be barred from moving.
+    """
+    found: list[Var] = []
+    for name in (name for name, output in source.names.items() if output.kind == "set"):
+        members = [term for term in terms_of(source, name) if isinstance(term, Var)]
+        inside, own = set(members), set(members)
+        for definition in classification.definitions:  # each comes after those of its inputs
+            if inside.issuperset(definition.inputs):
+                inside.update(definition.outputs)
+            else:
+                inside.difference_update(definition.outputs)
+        if own <= inside and not own.isdisjoint(classification.defined):
+            found += members
+    return found
 
 
 class Entries:

@@ -53,7 +53,7 @@ class Scorer:
         self.evaluator, self.cover = prepare(graph, scalar=self._on_cpu)
         worst = sum(np.maximum(-graph.floor, graph.ceiling)[graph.sign != 0].tolist())
         costs = int(graph.floor[graph.objective]), int(graph.ceiling[graph.objective])
-        self.bounds = [(0, worst), costs]  # of the violation and the cost
+        self.bounds = (0, worst), costs  # of the violation and the cost
 
     @cached_property
     def follower(self) -> Follower:

@@ -4,8 +4,10 @@ of floats. Positive floats are in the order of their bits, so integers of 30 bit
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from math import prod
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -18,11 +20,12 @@ _FEWEST_RANDOM_BITS = 4
 _ODD = 0x2C1B3C6D, 0x297A2D39
 
 
+@partial(jax.jit, static_argnames="bounds")
 def best(
     allowed: Array,
     totals: Sequence[Array],
     dice: Array | None,
-    bounds: Sequence[tuple[int, int]] | None = None,
+    bounds: tuple[tuple[int, int], ...] | None = None,
 ) -> Array:
     """The flat index of the allowed move that is least in the first total, then in the next.
 

@@ -138,7 +138,8 @@ class StructureSearch:
             return
         if isinstance(goal := model.objective, Var) and incumbent.optimising:
             # A structure does not keep the bound that only rules out a poor objective.
-            if found.cost > (goal.domain.hi if model.sense == "minimize" else -goal.domain.lo):
+            worst = goal.domain.hi if model.sense == "minimize" else -goal.domain.lo
+            if found.cost > worst:
                 return
         incumbent.offer_values(values, found.cost)
 
