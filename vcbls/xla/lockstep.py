@@ -22,7 +22,9 @@ with relying_on("a way to read traced programs"):
 _WALKERS = "walkers"
 _LARGE = 1 << 11  # entries: a larger array is not copied to keep it from a walker that is idle
 # A GPU asks the host whether a loop goes on, unless the loop is part of a CUDA graph.
-_GPU_OPTIONS = {"xla_gpu_enable_command_buffer": "FUSION,CUSTOM_CALL,CONDITIONAL,WHILE"}
+_GPU_OPTIONS: dict[str, str | bool] = {
+    "xla_gpu_enable_command_buffer": "FUSION,CUSTOM_CALL,CONDITIONAL,WHILE"
+}
 
 
 class Lockstep:

@@ -142,7 +142,8 @@ def commit(tables: Tables, tallies: Sequence[Tally], writes: Sequence[Write]) ->
     """After one move, whose writes are scalars."""
     result = []
     for each, tally in zip(tables.sums, tallies, strict=True):
-        table, loads = tally.table, []
+        table: Any = tally.table
+        loads = []
         for layer in each.layers:
             for var, old, new, _ in writes:
                 table = _spread(layer, var, layer.shapes[:, new] - layer.shapes[:, old]) + table
