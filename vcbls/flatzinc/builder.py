@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from math import prod
 from typing import Any
 
+from vcbls.flatzinc.annotations import annotate
 from vcbls.flatzinc.signatures import describe, has_type, signature_of
 from vcbls.flatzinc.syntax import Call, Expression, Fault, Text, Type, shorten
 from vcbls.model.domain import UNBOUNDED, Domain
 from vcbls.model.model import INTRODUCED, Constraint, Kind, Model, Output, Sense, Value, Var
 
-_SEARCHES = ("int_search", "bool_search", "set_search")
 _VIEWS = ("vcbls_view_int", "vcbls_view_bool", "vcbls_view_set")
 
 
@@ -112,26 +112,11 @@ class Builder:
         if not has_type(term, "var int"):
             raise Fault("the objective must be an integer variable or constant", sense)
         model.sense, model.objective = sense, term
-        decisions: dict[Var, None] = {}
-        for call in _calls(annotations):
-            if call.name in _SEARCHES and call.args:
-                decisions.update((x, None) for x in self._hinted(call.args[0]) if type(x) is Var)
-            elif call.name == "warm_start" and len(call.args) == 2:
-                for var, value in zip(*map(self._hinted, call.args), strict=False):
-                    if type(var) is Var and _may_take(var, value):
-                        model.warm_start.setdefault(var, value)
-        model.decisions = list(decisions)
+        annotate(model, annotations, self.symbols)
         for output in model.outputs:
             if not output.name.startswith(INTRODUCED):
                 output.label_entries()
         self.solved = True
-
-    def _hinted(self, expression: Expression) -> Sequence[Any]:
-        """The array that an annotation names. A hint that makes no sense is no error."""
-        if type(expression) is list:
-            return [self.symbols.get(x) if type(x) is str else x for x in expression]
-        value = self.symbols.get(expression) if type(expression) is str else None
-        return value if type(value) is tuple else ()
 
     @staticmethod
     def _check_value(name: str, type_: Type, length: int | None, value: Any) -> None:
@@ -175,19 +160,3 @@ def _index_sets(annotation: Call, length: int) -> tuple[tuple[int, int], ...]:
             if prod(s.size for s in sets) == length:
                 return tuple((s.lo, s.hi) for s in sets)
     raise Fault(f"output_array needs ranges that span {length} elements", annotation.name)
-
-
-def _calls(expressions: list[Expression]) -> Iterator[Call]:
-    """Every call among nested annotations, in the order written."""
-    for expression in expressions:
-        if type(expression) is Call:
-            yield expression
-            yield from _calls(expression.args)
-        elif type(expression) is list:
-            yield from _calls(expression)
-
-
-def _may_take(var: Var, value: Any) -> bool:
-    if var.kind == "set":
-        return type(value) is Domain and not value - var.domain
-    return type(value) is int and value in var.domain

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from vcbls.model.domain import Domain
 
@@ -85,6 +86,21 @@ class Output:
                 term.label = f"{self.name}[{','.join(index)}]" if index else self.name
 
 
+class Phase(NamedTuple):
+    """One search annotation: which variables to branch on, and how."""
+
+    variables: tuple[Var, ...]
+    variable: str  # such as "first_fail"
+    value: str  # such as "min" for `indomain_min`, or "out_min" for `outdomain_min`
+
+
+class Relaxation(NamedTuple):
+    """A `relax_and_reconstruct` annotation."""
+
+    variables: tuple[Var, ...]
+    kept: float  # the chance of each variable to keep its value
+
+
 @dataclass(slots=True)
 class Model:
     variables: list[Var]
@@ -98,3 +114,15 @@ class Model:
     # Arrays that `minizinc.declarations` had MiniZinc pass on, by number.
     views: dict[int, tuple[Any, ...]] = field(default_factory=dict)
     with_paths: str = field(default="", repr=False)  # its text, if flattened with `--keep-paths`
+    phases: list[Phase] = field(default_factory=list)  # in the order of `seq_search`
+    relaxations: list[Relaxation] = field(default_factory=list)
+
+    def annotations_on(self, image: Callable[[Iterable[Var]], list[Var]]) -> dict[str, Any]:
+        """The fields that the search annotations fill, for a model of other variables."""
+        return {
+            "decisions": list(dict.fromkeys(image(self.decisions))),
+            "phases": [p._replace(variables=tuple(image(p.variables))) for p in self.phases],
+            "relaxations": [
+                each._replace(variables=tuple(image(each.variables))) for each in self.relaxations
+            ],
+        }

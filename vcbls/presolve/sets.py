@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -49,7 +49,7 @@ def expand_sets(model: Model) -> tuple[Model, Members]:
             expansion.constraints.append(constraint)
     members = expansion.members
 
-    def flatten(variables: Sequence[Var]) -> list[Var]:
+    def flatten(variables: Iterable[Var]) -> list[Var]:
         return [
             x for var in variables for x in (members[var].values() if var in members else [var])
         ]
@@ -61,7 +61,7 @@ def expand_sets(model: Model) -> tuple[Model, Members]:
         outputs=[],
         arrays=[tuple(flatten(array)) for array in model.arrays]
         + [tuple(bits.values()) for bits in members.values()],
-        decisions=flatten(model.decisions),
+        **model.annotations_on(flatten),
         warm_start=dict(expand_assignment(model.warm_start, members)),
     )
     return expanded, members

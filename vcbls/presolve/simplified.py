@@ -201,7 +201,7 @@ def _carried_over(
         model.sense,
         image(model.objective),
         arrays=[tuple(array) for array in map(still_open, model.arrays) if array],
-        decisions=list(dict.fromkeys(still_open(model.decisions))),
+        **model.annotations_on(still_open),
         warm_start={
             term: value
             for var, value in model.warm_start.items()

@@ -1,0 +1,1 @@
+"""A simplified model as the few propagators that the compiled tree search knows."""

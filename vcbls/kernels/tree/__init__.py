@@ -1,0 +1,1 @@
+"""Search by propagation, as one compiled loop with a trail."""

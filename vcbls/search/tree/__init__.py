@@ -1,0 +1,1 @@
+"""Search by propagation: for proofs, for first solutions, and in large neighbourhoods."""
