@@ -3,6 +3,7 @@ from contextlib import suppress
 
 import pytest
 from hypothesis import given
+from vcbls.presolve.dive import STRATEGIES, Diver, dive
 
 from tests.presolve.helpers import SEEDS, examples, simplify_text, widen
 from tests.random_models import PREDICATES, SET_PREDICATES, Builder, random_model, solutions
@@ -11,7 +12,6 @@ from vcbls.errors import VcblsError
 from vcbls.model.domain import INF
 from vcbls.model.model import Model
 from vcbls.presolve import Unsatisfiable, simplify
-from vcbls.presolve.dive import STRATEGIES, Diver, dive
 
 WORK = 10**7
 

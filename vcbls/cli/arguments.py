@@ -55,7 +55,7 @@ def build_parser() -> argparse.ArgumentParser:
     switch(standard, "-a", "--all-solutions", help="print every solution, or every improvement")
     switch(standard, "-i", "--intermediate", help="print every improvement of the objective")
     add("-n", "--num-solutions", type=count, metavar="N", help="stop at N solutions (0: all)")
-    switch(standard, "-f", "--free-search", help="no effect: the search is always free")
+    switch(standard, "-f", "--free-search", help="ignore the search annotations")
     workers = _integer(0, _MAX_WORKERS)
     add("-p", "--parallel", type=workers, default=1, metavar="N", help="use N cores (0: all)")
     seed = _integer(-(1 << 63), (1 << 64) - 1)
@@ -94,6 +94,7 @@ def search_options(arguments: argparse.Namespace, deadline: float | None) -> Opt
         one_way=not arguments.no_one_way,
         implicit=not arguments.no_implicit,
         solutions=solutions,
+        free=arguments.free_search,
     )
 
 

@@ -71,7 +71,9 @@ class Encoding:
 
     def _share_literals(self, equation: Constraint) -> None:
         coefs, xs, value = equation.args
-        k = int(xs[0] is not equation.defines if abs(coefs[0]) == abs(coefs[1]) else coefs[0] ** 2 > 1)
+        k = int(
+            xs[0] is not equation.defines if abs(coefs[0]) == abs(coefs[1]) else coefs[0] ** 2 > 1
+        )
         x, y, sign = self.term(xs[k]), self.term(xs[1 - k]), coefs[k]
         if abs(sign) == 1 and min(x, y) >= 0:
             self.network.share_literals(x, y, -sign * coefs[1 - k], sign * value)
@@ -86,7 +88,10 @@ class Encoding:
             if name == "int_lin_eq" and len(args[0]) == 3:
                 places = [k for k, var in enumerate(constraint.args[1]) if var in indices]
                 if places:
-                    tabulate_index(net, *args, max(places, key=lambda k: net.size(args[1][k])))
+                    coefs, xs, value = args
+                    tabulate_index(
+                        net, coefs, xs, value, max(places, key=lambda k: net.size(xs[k]))
+                    )
         elif name in NATIVES:
             NATIVES[name](net, *args)
         elif name in DECOMPOSITIONS:

@@ -13,6 +13,8 @@ NOWHERE = 2
 """The first of two variables whose bounds are so high that nothing raises them."""
 HUGE = 1 << 61
 """Above every value and every sum of an encoding."""
+UNKNOWN = HUGE
+"""In place of a variable's value."""
 
 
 class Kind(IntEnum):

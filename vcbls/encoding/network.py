@@ -151,7 +151,9 @@ class Network:
             return
         if least > bound:
             self.implies(when, FALSE)
-        elif most - least == sum(coefs) and most - min(coefs) <= bound and self._literals(variables):
+        elif (
+            most - least == sum(coefs) and most - min(coefs) <= bound and self._literals(variables)
+        ):
             self.clause([when ^ 1, *(x ^ 1 for x in variables)])
         elif when != TRUE:
             self._enforced_row(variables, coefs, bound, when)

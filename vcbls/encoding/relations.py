@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 from vcbls.encoding.kinds import FALSE, TRUE, Kind
 from vcbls.encoding.network import Terms, both_ends, negated
-from vcbls.encoding.values import Values
+from vcbls.encoding.values import SMALL, Values
 from vcbls.model.domain import Domain
 
 _MOST_INDICES = 20_000  # above this an index has only its bounds
+_FEW = 36  # values: with more, holes seldom repay the literals that every new bound must deny
 _DECOMPOSED_WORDS = 1 << 21  # past this size, the network takes the leaner of two forms
 
 
@@ -91,7 +92,7 @@ class Relations(Values):
         self.require(Between(value, terms, value), result)
         watched = [result ^ 1]
         for x in variables:
-            self.look_up(x)
+            self.look_up(x, SMALL if result == FALSE else _FEW)
             watched += self.on_fixing(x) if result == FALSE or len(terms) > 2 else self.on_change(x)
         items = [word for coef, x in terms for word in (x, coef)]
         self.propagator(Kind.EQUAL, (result, value), items, watched)
@@ -198,9 +199,9 @@ class Relations(Values):
             result = self.auxiliary(least, max(map(self.high, reachable)))
         self.look_up(index, _MOST_INDICES if self.roomy else 1000)
         watched = self.on_change(index)
-        if self.look_up(result, 64):
+        if self.look_up(result, _FEW):
             for x in reachable:
-                self.look_up(x, 64)
+                self.look_up(x, _FEW)
         for x in (result, *reachable):
             watched += () if self.fixed(x) else self.on_change(x)
         if (key := tuple(array)) not in self._arrays:

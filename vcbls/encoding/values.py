@@ -15,6 +15,7 @@ class Values(Network):
 
     def __init__(self) -> None:
         super().__init__()
+        self.parents: list[int] = []  # (literal, the variable that it is a value of)
         # These are by variables, which are even.
         self._holed: dict[int, Domain] = {}
         self._allowed: dict[int, Domain] = {}
@@ -120,6 +121,7 @@ class Values(Network):
             found = FALSE if remainder else self.literal(image[0], root, twin)
         else:
             found = self.boolean() if twin is None else twin
+            self.parents += (found, x)
         self._literals_of.setdefault(x, {})[value] = found
         return found
 

@@ -61,7 +61,7 @@ class TreeLayout:
         return self.add(np.zeros(0, np.int64), words)
 
     def image(self) -> Ints:
-        """[words] The trail takes what is left, and begins with an event for each source of arcs."""
+        """[words] The trail takes what is left, and has an event for each source of arcs."""
         needed = self._end + self._burst + max(_LEAST_TRAIL, self._end // 3)
         size = next((size for size in ARENA_SIZES if size >= needed), None)
         if size is None:
@@ -116,7 +116,9 @@ class TreeLayout:
             )
             for p in network.propagators
         ]
-        addresses = self.add(np.array(records, np.int64)) + Propagator.WORDS * np.arange(len(records))
+        addresses = self.add(np.array(records, np.int64)) + Propagator.WORDS * np.arange(
+            len(records)
+        )
         longest = max((p.end - p.begin for p in network.propagators), default=0)
         # Edge finding may raise each task once for each other.
         self._burst = max(self._burst, 4 * longest + 2 * min(longest, 128) ** 2)
@@ -128,7 +130,9 @@ class TreeLayout:
         one, zero = np.ones_like(a), np.zeros_like(a)
         implied = [np.stack([*pair, one, zero], 1) for pair in ((a, b), (b ^ 1, a ^ 1))]
         arcs = np.concatenate([*implied, np.array(network.arcs, np.int64).reshape(-1, 4)])
-        num_arcs, num_edges = (np.bincount(each[:, 0], minlength=len(low)) for each in (arcs, edges))
+        num_arcs, num_edges = (
+            np.bincount(each[:, 0], minlength=len(low)) for each in (arcs, edges)
+        )
         starts = np.concatenate([[0], np.cumsum(3 * num_arcs + 2 * num_edges)])
         words = np.zeros(starts[-1], np.int64)
         for links, counts, firsts in (

@@ -7,19 +7,18 @@ hold for the model but whose solutions may have no completion.
 
 from __future__ import annotations
 
-import random
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
-from vcbls.model.model import Constraint, Model, Term, Value, Var
-from vcbls.presolve.dive import Diver, Strategy
+from vcbls.model.model import Constraint, Model, Phase, Term, Value, Var
+from vcbls.presolve.backtracking import Backtracker
 from vcbls.presolve.simplified import Simplified
 
 _BASE_WORK = 1_000_000  # with the next, the cap on one completion
 _WORK_PER_CONSTRAINT = 2_000
-_REPAIRS = (Strategy("in order", "least"), Strategy("first fail", "least"))
-_MOST_REPAIRED = 30_000  # constraints: a dive through more takes seconds
+_REPAIRS = ("input_order", "dom_w_deg")
+_MOST_REPAIRED = 30_000  # constraints: a search through more takes seconds
 
 
 class Redundancy:
@@ -43,28 +42,32 @@ class Redundancy:
         The first keeps all its values, and sets what only the constraints left out read. The others
         keep what they can: a marked constraint often rules out one of several equivalent solutions.
         """
-        whole, model, rng = self._whole, self._whole.model, random.Random(0)
+        whole, model = self._whole, self._whole.model
         known = whole.project(assignment)
         given = {var: known[var] for var in self._given}
         work = _BASE_WORK + _WORK_PER_CONSTRAINT * len(self.left_out)
         # Where nothing is left to set, the caller's check is all it takes.
-        found = given if len(given) == len(known) else self._completer.complete(given, rng, work)
-        if found is not None:
-            yield whole.restore([found[var] for var in model.variables])
-        for strategy in _REPAIRS if len(model.constraints) <= _MOST_REPAIRED else ():
-            found = self._repairer.dive(rng, _BASE_WORK, given, strategy)
-            if self._repairer.solved:
-                yield whole.restore([found[var] for var in model.variables])
+        if len(given) == len(known):
+            yield whole.restore([given[var] for var in model.variables])
+        elif found := self._completer.first([_phase(model.decisions, "dom_w_deg")], work, given):
+            yield whole.restore(found)
+        decisions = [var for var in model.decisions if var in given]
+        for rule in _REPAIRS if len(model.constraints) <= _MOST_REPAIRED else ():
+            phases = [_phase(decisions, rule), _phase(model.variables, rule)]
+            if found := self._repairer.first(phases, _BASE_WORK, prefer=given):
+                yield whole.restore(found)
 
     @cached_property
-    def _completer(self) -> Diver:
-        model = self._whole.model
-        return Diver(replace(model, constraints=self.left_out), model.decisions)
+    def _completer(self) -> Backtracker:
+        return Backtracker(replace(self._whole.model, constraints=self.left_out))
 
     @cached_property
-    def _repairer(self) -> Diver:
-        model, given = self._whole.model, set(self._given)
-        return Diver(model, [var for var in model.decisions if var in given])
+    def _repairer(self) -> Backtracker:
+        return Backtracker(self._whole.model)
+
+
+def _phase(variables: list[Var], rule: str) -> Phase:
+    return Phase(tuple(variables), rule, "min")
 
 
 def _dispensable(model: Model) -> list[Constraint]:

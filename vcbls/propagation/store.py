@@ -130,7 +130,6 @@ class Store:
         self._states: list[tuple[Propagator, Any]] = []
         self._cheap: list[Propagator] = []
         self._costly: list[Propagator] = []
-        self.culprit: Propagator | None = None  # the last to cause a wipe-out
 
     def at_least(self, cell: Cell, value: int) -> None:
         if value > cell.lo and value > -INF:
@@ -223,12 +222,8 @@ class Store:
         self._states.append((propagator, propagator.state))
         propagator.state = state
 
-    def propagate(self, limit: int, lenient: bool = False) -> bool:
-        """Runs towards a fixpoint until `work` passes `limit`; returns whether it got there.
-
-        A lenient run gives up the propagators that fail, so what it leaves is only a guess.
-        """
-        self.culprit = None
+    def propagate(self, limit: int) -> bool:
+        """Runs towards a fixpoint until `work` passes `limit`; returns whether it got there."""
         batch: list[Propagator] = []  # cheap ones
         slow: list[Propagator] = []  # costly ones
         try:
@@ -253,24 +248,19 @@ class Store:
                 if self.work > limit:
                     return False
                 self.work += 4
-                try:
-                    done = propagator.propagate(self)
-                except (Unsatisfiable, TooWide):
-                    # One with a state may get over a clash, so it is given up only on a repeat.
-                    done, self.culprit = propagator is self.culprit, propagator
-                    if not lenient:
-                        raise
-                    if not done:
-                        batch.append(propagator)
-                if done:
+                if propagator.propagate(self):
                     # Staying `queued` keeps it out of the queue.
                     propagator.done = propagator.queued = True
                     self._states.append((propagator, propagator.state))
         finally:
-            for waiting in (batch, slow, self._cheap, self._costly):
-                for propagator in waiting:
-                    propagator.queued = propagator.done
-                waiting.clear()
+            self._cheap += batch + slow
+            self.clear_queue()
+
+    def clear_queue(self) -> None:
+        for waiting in (self._cheap, self._costly):
+            for propagator in waiting:
+                propagator.queued = propagator.done
+            waiting.clear()
 
     def mark(self) -> Mark:
         return len(self.trail), len(self._states)

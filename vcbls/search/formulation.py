@@ -38,11 +38,8 @@ class Formulation:
         style: Style = "random",
     ) -> Ints:
         """[inputs] a valid start that keeps what it can of an assignment to the original model."""
-        return self.start_near(rng, self.simplified.project(dict(near or {})), style)
-
-    def start_near(self, rng: np.random.Generator, near: Mapping[Var, int], style: Style) -> Ints:
-        """The same from an assignment to the simplified model."""
-        prefer = self.lowered.encode(near) if near else {}
+        known = self.simplified.project(dict(near or {}))
+        prefer = self.lowered.encode(known) if known else {}
         return start(self.graph, rng, prefer, style)
 
     def sources(self, violations: Ints) -> list[tuple[Constraint | Var, int]]:

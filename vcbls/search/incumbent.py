@@ -25,6 +25,9 @@ _DELIVERY_SHARE = 0.1  # of the time, at most, goes into decoding, checking and 
 
 
 class Incumbent:
+    whole: Simplified
+    """The model with all its constraints, whichever of the `stages` is being searched."""
+
     def __init__(self, model: Model, options: Options, progress: Progress) -> None:
         self.model, self.options, self.progress = model, options, progress
         self.optimising = model.sense != "satisfy"
@@ -52,6 +55,7 @@ class Incumbent:
         The first leaves out the redundant constraints, and its solutions are completed. If one
         cannot be at its cost, they are needed after all, and the whole model follows.
         """
+        self.whole = simplified
         # A completion is one of perhaps many, so it will not do where several solutions are wanted.
         if self.optimising or self.options.solutions == 1:
             redundancy = Redundancy(simplified)
@@ -211,6 +215,13 @@ class Incumbent:
             self.progress.status = "unsatisfiable" if self._best is None else found
             self._finished = True
 
+    def rule_out(self, target: int | None) -> None:
+        """Takes the end of a complete search, whose last target this was."""
+        if target is None:
+            self.exhausted()
+        else:
+            self.prove(target + 1)
+
     def settle(self, formulation: Formulation) -> None:
         """Ends the run on a formulation with no inputs, whose one state is the answer or none."""
         values = self._solution(formulation.values(np.zeros(0, np.int64)))
@@ -231,8 +242,10 @@ class Incumbent:
 
     def _solution(self, values: list[Value]) -> list[Value] | None:
         """The values, completed if the search left constraints out, or None if they are wrong."""
+        if self._checker.accepts(values):
+            return values
         if self._redundancy is None:
-            return values if self._checker.accepts(values) else None
+            return None
         assignment, worse = by_variable(self.model, values), []
         with suppress(Unsatisfiable):
             for candidate in filter(self._checker.accepts, self._redundancy.candidates(assignment)):

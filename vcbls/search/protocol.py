@@ -37,6 +37,7 @@ class Options:
     implicit: bool = True
     solutions: int | None = 1  # distinct solutions of a satisfaction problem; None asks for all
     start: dict[Var, Value] | None = None
+    free: bool = False  # no search follows the model's annotations
 
 
 @dataclass

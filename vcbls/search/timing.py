@@ -12,6 +12,21 @@ from vcbls.search.incumbent import Incumbent
 from vcbls.search.protocol import Progress
 
 
+class Stopwatch:
+    """The time that a turn has taken: by the clock or, where the seed must decide, by estimates."""
+
+    def __init__(self, incumbent: Incumbent) -> None:
+        self._clocked = incumbent.options.iterations is None
+        self._began, self._estimated = time.monotonic(), 0.0
+
+    def add(self, estimate: float) -> None:
+        self._estimated += estimate
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._began if self._clocked else self._estimated
+
+
 def begin_searching(incumbent: Incumbent) -> None:
     incumbent.progress.stage = "searching"
     if incumbent.searching_since is None:

@@ -8,6 +8,7 @@ from jax import Array, lax
 
 from vcbls.kernels.arena.machine import Machine, real
 from vcbls.kernels.tree.records import (
+    BUMP,
     NO_LOOKUP,
     Choice,
     Level,
@@ -17,7 +18,16 @@ from vcbls.kernels.tree.records import (
     ValueRule,
     VariableRule,
 )
-from vcbls.kernels.tree.store import bounds, charge, is_false, literal_of, lookup_of, low, tighten
+from vcbls.kernels.tree.store import (
+    State,
+    bounds,
+    charge,
+    is_false,
+    literal_of,
+    lookup_of,
+    low,
+    tighten,
+)
 
 _MOST_SCANNED = 3000  # open variables that one choice compares
 
@@ -109,7 +119,7 @@ def _best(m: Machine, first: Array, phase: Phase) -> Array:
 
     def score(choice: Choice) -> Array:
         (lo, hi), size = bounds(m, choice.variable), real(_size(m, choice))
-        tries, failed, failed_at = m.record(choice.address + Choice.tries, 3)
+        tries, failed, failed_at, activity = m.record(choice.address + Choice.tries, 4)
         rate = (real(failed) + 0.5) / real(tries + 1) + 1 / real(failures - failed_at + 1)
         found = size
         for case, value in (
@@ -117,12 +127,16 @@ def _best(m: Machine, first: Array, phase: Phase) -> Array:
             (VariableRule.SMALLEST, real(lo)),
             (VariableRule.LARGEST, real(-hi)),
             (VariableRule.FAILURE_RATE, size / rate),
-            (VariableRule.LAST_CONFLICT, jnp.where(failed_at > 0, -1 / real(failures - failed_at + 1), size)),
+            (VariableRule.ACTIVITY, size / real(activity + BUMP)),
+            (
+                VariableRule.LAST_CONFLICT,
+                jnp.where(failed_at > 0, -1 / real(failures - failed_at + 1), size),
+            ),
         ):
             found = jnp.where(rule == case, value, found)
         return found + jnp.abs(found) * noise * real(((choice.address * salt) >> 17) & 1023)
 
-    def entry(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def entry(state: State) -> State:
         at, front, best, least, best_rank = state
         choice = Choice(m, m[at])
         lo, hi = bounds(m, choice.variable)
@@ -142,7 +156,7 @@ def _best(m: Machine, first: Array, phase: Phase) -> Array:
             jnp.where(better, rank, best_rank),
         )
 
-    def going(state: tuple[Array, ...]) -> Array:
+    def going(state: State) -> Array:
         return (state[0] < end) & (state[0] - state[1] < _MOST_SCANNED)
 
     at, front, best, *_ = m.loop(going, entry, (first, first, m[first], real(np.inf), m.word(0)))

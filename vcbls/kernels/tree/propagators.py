@@ -9,6 +9,7 @@ from vcbls.encoding.kinds import HUGE
 from vcbls.kernels.arena.machine import Machine
 from vcbls.kernels.tree.records import NO_LOOKUP, Propagator
 from vcbls.kernels.tree.store import (
+    State,
     bounds,
     cap,
     charge,
@@ -72,12 +73,17 @@ def equal(m: Machine, p: Propagator) -> None:
     result, value = m.record(p.address + Propagator.first, 2)
     end = p.end
 
-    def term(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def term(state: State) -> State:
         at, rest, open_, last = state
         x, coef = m.record(at, 2)
         lo, hi = bounds(m, x)
         fixed = lo == hi
-        return at + 2, rest - jnp.where(fixed, coef * lo, 0), open_ + ~fixed, jnp.where(fixed, last, at)
+        return (
+            at + 2,
+            rest - jnp.where(fixed, coef * lo, 0),
+            open_ + ~fixed,
+            jnp.where(fixed, last, at),
+        )
 
     start = (p.begin, value, m.word(0), p.begin)
     _, rest, open_, last = m.loop(lambda state: (state[0] < end) & (state[2] < 2), term, start)
@@ -108,7 +114,7 @@ def element(m: Machine, p: Propagator) -> None:
     array, (lo, hi), (y_lo, y_hi) = p.begin - 1, bounds(m, index), bounds(m, y)
     indices, results = lookup_of(m, index), lookup_of(m, y)
 
-    def entry(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def entry(state: State) -> State:
         k, first, last, least, most = state
         chosen, known = literal_of(m, indices, k)
         x = m[array + k]
@@ -160,11 +166,16 @@ def maximum(m: Machine, p: Propagator) -> None:
     y, begin, end = p.first, p.begin, p.end
     least = low(m, y)
 
-    def item(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def item(state: State) -> State:
         at, most, reaching, last = state
         x = m[at]
         hi = 1 - low(m, x ^ 1)
-        return at + 1, jnp.maximum(most, hi), reaching + (hi >= least), jnp.where(hi >= least, x, last)
+        return (
+            at + 1,
+            jnp.maximum(most, hi),
+            reaching + (hi >= least),
+            jnp.where(hi >= least, x, last),
+        )
 
     start = (begin, m.word(-HUGE), m.word(0), y)
     _, most, reaching, last = m.loop(lambda state: state[0] < end, item, start)

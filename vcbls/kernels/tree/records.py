@@ -15,6 +15,8 @@ ASLEEP = -(1 << 62)
 COSTLY = 16
 """Added to a propagator's kind."""
 NO_MARK = 1 << 62
+BUMP = 64
+"""What one failure adds to an activity. The host lets activities fade."""
 
 
 class Register(IntEnum):
@@ -25,6 +27,7 @@ class Register(IntEnum):
     TRAIL_END = auto()  # there is room beyond it for one propagator's events
     MARK = auto()  # where to undo the trail to, before anything else
     FAILED = auto()
+    CAUSE = auto()  # the event at work, as it is stamped on the entries that it leads to
     # Two rings of propagators, for the cheap and the costly. Their ends count for ever.
     QUEUE = auto()
     QUEUE_MASK = auto()
@@ -42,6 +45,7 @@ class Register(IntEnum):
 
     CHOICES = auto()
     CHOICES_END = auto()
+    OWNERS = auto()  # [variables, 2] addresses of its own choice, and of the one it is a value of
     CURSOR = auto()  # a signed variable: the agenda before it is fixed. The next is its phase.
     GUIDED = auto()  # of 1024, how often a variable is given its guide, if it still has that value
     WILD = auto()  # and otherwise a random value
@@ -143,6 +147,7 @@ class Choice(Record):
     tries = Integer()
     failures = Integer()
     failed_at = Integer()  # the count of all failures at its last
+    activity = Integer()
     rank = Integer()  # breaks ties
     guide = Integer()  # its value in the last solution
     rule = Integer()  # a ValueRule, where its phase has none

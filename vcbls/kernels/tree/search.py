@@ -1,4 +1,4 @@
-"""Depth-first search with branch and bound. It can stop at any point, and go on in the next call."""
+"""Depth-first branch and bound, which can stop at any point and go on in the next call."""
 
 from __future__ import annotations
 
@@ -11,7 +11,16 @@ from vcbls.encoding.kinds import TRUE, Kind
 from vcbls.kernels.arena.machine import Machine
 from vcbls.kernels.tree import propagators, tasks
 from vcbls.kernels.tree.branching import branch, first_open
-from vcbls.kernels.tree.records import COSTLY, NO_MARK, Choice, Level, Propagator, Register, Step
+from vcbls.kernels.tree.records import (
+    BUMP,
+    COSTLY,
+    NO_MARK,
+    Choice,
+    Level,
+    Propagator,
+    Register,
+    Step,
+)
 from vcbls.kernels.tree.store import (
     cap,
     charge,
@@ -20,6 +29,7 @@ from vcbls.kernels.tree.store import (
     fail,
     low,
     retreat,
+    split,
     spread,
     tighten,
     waiting,
@@ -70,6 +80,7 @@ def _enter(m: Machine) -> None:
         cap(m, level.variable, level.value, (level.step == Step.TRY) | (level.step == Step.FIX))
         return state[0] + Level.WORDS, level.step >= Step.FIX
 
+    m[Register.CAUSE] = 0
     after = m.loop(lambda state: state[1], apply, (m[Register.DEPTH], jnp.asarray(True)))[0]
     m[Register.DEPTH] = after - Level.WORDS
     tighten(m, m[Register.GOAL], m[Register.DEMAND])
@@ -142,7 +153,19 @@ def _save(m: Machine) -> None:
     charge(m, (m[Register.CHOICES_END] - m[Register.CHOICES]) >> 2)
     m[Register.DEMAND] = low(m, m[Register.GOAL]) + m[Register.STRIDE]
     m[Register.SOLUTIONS] = m[Register.SOLUTIONS] + 1
-    m[Register.FAILED] = 1
+    m[Register.FAILED], m[Register.CAUSE] = 1, 0
+
+
+def _blame(m: Machine) -> None:
+    """Follows a failure back, each event to the one that caused it, and marks their choices."""
+
+    def mark(event: Array) -> Array:
+        x, cause = split(m[event])
+        for owner in m.record(m[Register.OWNERS] + (x & ~1), 2):
+            Choice(m, owner).activity = Choice(m, owner).activity + BUMP
+        return jnp.where(cause < event, cause, 0)
+
+    m.loop(lambda event: event > 0, mark, split(m[Register.CAUSE])[1])
 
 
 def _backtrack(m: Machine) -> None:
@@ -153,6 +176,7 @@ def _backtrack(m: Machine) -> None:
     blamed = Choice(m, last.choice)
     blamed.failures = blamed.failures + (last.step == Step.OPEN)
     blamed.failed_at = failures
+    _blame(m)
 
     def closed(at: Array) -> Array:
         return ~dropped & (at >= root) & (Level(m, at).step != Step.OPEN)

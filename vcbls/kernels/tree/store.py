@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax.numpy as jnp
 from jax import Array
@@ -19,8 +19,17 @@ from vcbls.kernels.tree.records import (
     Signed,
 )
 
+State: TypeAlias = Any
+"""What a loop carries: a tuple of scalars."""
+_CAUSE_SHIFT = 32
 
-def address(x: Word) -> Any:
+
+def split(word: Array) -> tuple[Array, Array]:
+    """An entry of the trail or of a queue, and the address of the event that led to it, or 0."""
+    return word & ((1 << _CAUSE_SHIFT) - 1), word >> _CAUSE_SHIFT
+
+
+def address(x: Any) -> Any:
     return VARIABLES + Signed.WORDS * x
 
 
@@ -50,7 +59,7 @@ def tighten(m: Machine, x: Word, value: Any, when: Any = True) -> None:
     """Raises x's lower bound. Bounds that cross are noticed when the event is spread."""
     old, top = low(m, x), m[Register.TOP]
     rise = jnp.where(when & (value > old), value - old, 0)
-    m[top] = x
+    m[top] = x | m[Register.CAUSE]
     m[top + 1] = rise
     m[address(x)] = old + rise
     m[Register.TOP] = top + jnp.where(rise != 0, 2, 0)
@@ -76,7 +85,9 @@ def spread(m: Machine) -> None:
         return (head < top) & (m[Register.FAILED] == 0) & (top < m[Register.TRAIL_END])
 
     def event(head: Array) -> Array:
-        x, rise = m.record(head, 2)
+        entry, rise = m.record(head, 2)
+        x = split(entry)[0]
+        m[Register.CAUSE] = head << _CAUSE_SHIFT
         signed = Signed(m, address(x)).hold(Signed.arcs)
         arcs, edges, end = signed.arcs, signed.edges, m[address(x + 1) + Signed.arcs]
         value = low(m, x)
@@ -107,7 +118,7 @@ def _wake(m: Machine, begin: Array, end: Array, rise: Array) -> Array:
 
         def enqueue() -> None:
             back = m[Register.BACK]
-            m[m[Register.QUEUE] + (back & m[Register.QUEUE_MASK])] = place
+            m[m[Register.QUEUE] + (back & m[Register.QUEUE_MASK])] = place | m[Register.CAUSE]
             m[Register.BACK] = back + 1
             m[place + Propagator.trigger] = ASLEEP
 
@@ -129,7 +140,8 @@ def dequeue(m: Machine) -> tuple[Array, Array]:
     front, back, slow_front = m.record(Register.FRONT, 3)
     queue, mask = m.record(Register.QUEUE, 2)
     slow = front == back
-    place = m[queue + jnp.where(slow, mask + 1 + (slow_front & mask), front & mask)]
+    place, cause = split(m[queue + jnp.where(slow, mask + 1 + (slow_front & mask), front & mask)])
+    m[Register.CAUSE] = cause << _CAUSE_SHIFT
     m[jnp.where(slow, int(Register.SLOW_FRONT), int(Register.FRONT))] = (
         jnp.where(slow, slow_front, front) + 1
     )
@@ -138,7 +150,7 @@ def dequeue(m: Machine) -> tuple[Array, Array]:
 
 def defer(m: Machine, place: Array) -> None:
     back, (queue, mask) = m[Register.SLOW_BACK], m.record(Register.QUEUE, 2)
-    m[queue + mask + 1 + (back & mask)] = place
+    m[queue + mask + 1 + (back & mask)] = place | m[Register.CAUSE]
     m[Register.SLOW_BACK] = back + 1
 
 
@@ -158,7 +170,8 @@ def retreat(m: Machine) -> None:
     mark, head = m[Register.MARK], m[Register.HEAD]
 
     def undo(at: Array) -> None:
-        x, rise = m.record(at, 2)
+        entry, rise = m.record(at, 2)
+        x = split(entry)[0]
         edges, end = Signed(m, address(x)).edges, m[address(x + 1) + Signed.arcs]
         m[address(x)] = low(m, x) - rise
 

@@ -8,7 +8,7 @@ from jax import Array
 from vcbls.encoding.kinds import HUGE
 from vcbls.kernels.arena.machine import Machine
 from vcbls.kernels.tree.records import Propagator, Register
-from vcbls.kernels.tree.store import bounds, cap, charge, fail, low, tighten
+from vcbls.kernels.tree.store import State, bounds, cap, charge, fail, low, tighten
 
 _EVENT, _TASK = 4, 6  # words of a timetable's event, and of a task in edge finding
 _LONGEST_REST = 200  # calls
@@ -33,7 +33,7 @@ def timetable(m: Machine, p: Propagator) -> None:
     m[profile] = -HUGE
     m[profile + 1] = 0
 
-    def add(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def add(state: State) -> State:
         at, last, peak = state
         when, change = m.record(at, 2)
         then, height = m.record(last, 2)
@@ -111,10 +111,10 @@ def _fit(m: Machine, task: Array, profile: Array, last: Array, peak: Array, most
     def shrink() -> None:
         """It cannot reach a stretch that is too full, nor use more than its sure part leaves."""
 
-        def going(state: tuple[Array, ...]) -> Array:
+        def going(state: State) -> Array:
             return (state[0] <= last) & (m[state[0]] < latest + long) & (state[2] == HUGE)
 
-        def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        def step(state: State) -> State:
             at, room, _ = state
             begin, _, height = others(at)
             sure = (latest < earliest + short) & (begin < earliest + short)
@@ -161,7 +161,7 @@ def _find_edges(m: Machine, begin: Array, end: Array) -> None:
     def until(deadline: Array) -> None:
         """The tasks that are due by the deadline, and those that must then come after them."""
 
-        def gather(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        def gather(state: State) -> State:
             at, total, finish = state
             earliest, length, due = m[at], m[at + 2], m[at + 4] <= deadline
             total += jnp.where(due, length, 0)
@@ -173,7 +173,7 @@ def _find_edges(m: Machine, begin: Array, end: Array) -> None:
         _, total, finish = m.loop(lambda state: state[0] >= begin, gather, start)
         fail(m, finish > deadline)
 
-        def push(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        def push(state: State) -> State:
             at, total, busy = state
             earliest, length, due = m[at], m[at + 2], m[at + 4] <= deadline
             after = jnp.where(earliest + total + length > deadline, m[at + 5], -HUGE)

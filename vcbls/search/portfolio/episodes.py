@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import random
 from collections import OrderedDict
+from collections.abc import Callable
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
@@ -19,8 +21,11 @@ from vcbls.search.portfolio import members
 from vcbls.search.portfolio.members import Member
 from vcbls.search.portfolio.pool import Pool, Result
 from vcbls.search.portfolio.preparation import Preparation
-from vcbls.search.portfolio.rounds import Stopwatch
 from vcbls.search.portfolio.walker import WORK_SECONDS, Walker
+from vcbls.search.timing import Stopwatch
+
+Propagated: TypeAlias = Callable[..., dict[Var, Value] | None]
+"""Takes a state or None, and a `watch`. Gives values near it that propagation lets stand."""
 
 _SLICE = 0.012  # seconds in one call of the kernel
 _CROSSING = 0.25  # share of the starts from a solution that mix it with another
@@ -36,7 +41,7 @@ class Worker:
         self.generator = np.random.default_rng(self.rng.getrandbits(64))
         self._walkers: OrderedDict[Formulation, Walker] = OrderedDict()
         self._searched = 0.0
-        self._episodes = self._improvements = 0
+        self._episodes = 0
 
     def walker(self, formulation: Formulation) -> Walker:
         if formulation not in self._walkers:
@@ -53,26 +58,24 @@ class Worker:
             self._walkers.popitem(last=False)
         return walker
 
-    def run(self) -> None:
-        while not self.incumbent.over():
-            self._episode(float("inf"))
+    def episode(self, most: float, watch: Stopwatch, propagated: Propagated) -> None:
+        """Runs one, of `most` seconds at most."""
+        searched = self._searched
+        self._share_best()
+        self._episode(most, partial(propagated, watch=watch))
+        watch.add(self._searched - searched)
 
-    def take_turn(self, seconds: float, watch: Stopwatch) -> bool:
-        """Runs episodes beside other searches. Says whether it improved on the best solution."""
-        incumbent, before = self.incumbent, self._improvements
-        best = incumbent.best() if incumbent.optimising else None
-        if best is not None and incumbent.cost is not None and not self.pool.has(incumbent.cost):
+    def _share_best(self) -> None:
+        """Puts what another search has found into the pool."""
+        incumbent = self.incumbent
+        if incumbent.target is None or self.pool.has(incumbent.target + 1):
+            return
+        if (best := incumbent.best()) is not None and incumbent.cost is not None:
             member, formulation = self.preparation.formulation(Member())
             inputs = formulation.start(self.generator, by_variable(incumbent.model, best))
             self.pool.add(Result(member, formulation, inputs, 0, incumbent.cost))
-        while not incumbent.over() and watch.seconds < seconds:
-            searched = self._searched
-            self._episode(seconds - watch.seconds)
-            watch.add(max(self._searched - searched, _SLICE / 10))
-        return self._improvements > before
 
-    def _episode(self, most: float) -> None:
-        """`most` is a limit in seconds."""
+    def _episode(self, most: float, propagated: Propagated) -> None:
         incumbent = self.incumbent
         member, parent = self._choose()
         member, formulation = self.preparation.formulation(member)
@@ -83,7 +86,7 @@ class Worker:
             member, formulation = self.preparation.formulation(Member())
             walker = self.walker(formulation)
             self._ready(walker)
-        inputs = self._start(member, formulation, parent)
+        inputs = self._start(member, formulation, parent, propagated)
         if parent and not parent.violated and self.rng.random() < _CROSSING:
             inputs, parent = self._cross(formulation, inputs), None
         bound = parent.cost - 1 if parent and not parent.violated and incumbent.optimising else None
@@ -127,22 +130,27 @@ class Worker:
             return members.draw(rng), parent
         return members.mutate(good.member, rng), parent
 
-    def _start(self, member: Member, formulation: Formulation, parent: Result | None) -> Ints:
-        incumbent, rng = self.incumbent, self.rng
-        style = "low" if member.start == "dive" else member.start
-        near: dict[Var, Value] | None = None
+    def _start(
+        self,
+        member: Member,
+        formulation: Formulation,
+        parent: Result | None,
+        propagated: Propagated,
+    ) -> Ints:
+        incumbent = self.incumbent
+        style = "low" if member.start == "propagated" else member.start
+        state = None
         if parent is not None:
-            near = by_variable(incumbent.model, parent.values)
+            state = parent.values
         elif self._episodes == 0 and incumbent.warm_start:
             return formulation.start(self.generator, incumbent.warm_start, style)
-        elif incumbent.optimising and self._episodes == 1 and (best := incumbent.best()):
-            near = by_variable(incumbent.model, best)
-        if member.start == "dive":
-            kept = near and {var: value for var, value in near.items() if rng.random() < 0.8}
-            if found := self.preparation.dive(formulation.simplified, rng, kept):
-                return formulation.start_near(self.generator, found, style)
+        elif incumbent.optimising and self._episodes == 1:
+            state = incumbent.best()
+        if member.start == "propagated" and (found := propagated(state)):
+            return formulation.start(self.generator, found, style)
         if parent is not None and parent.formulation is formulation:
             return parent.inputs
+        near = None if state is None else by_variable(incumbent.model, state)
         return formulation.start(self.generator, near, style)
 
     def _cross(self, formulation: Formulation, inputs: Ints) -> Ints:
@@ -190,7 +198,7 @@ class Worker:
             if saved:
                 progressed, fruitless = spent, 0
             if saved and not walker.violated:
-                self._improvements += incumbent.offer(formulation, walker.saved, walker.cost)
+                incumbent.offer(formulation, walker.saved, walker.cost)
             elif incumbent.cost is None:
                 incumbent.note_violation(formulation, walker.violations(), walker.current)
             incumbent.flush_if_due()

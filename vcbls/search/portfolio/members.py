@@ -16,7 +16,7 @@ from typing import Any, Literal
 class Member:
     reading: str = "default"  # a key of READINGS
     demanding: bool = False  # simplify the model again, asking for better than the best known
-    start: Literal["low", "random", "high", "dive"] = "low"  # unless it starts from the pool
+    start: Literal["low", "random", "high", "propagated"] = "low"  # unless it starts from the pool
     picks: int = 4  # inputs that a step draws from those to blame
     width: int = 16  # the most lanes that one of them gets
     unfocused: float = 0.3  # share of the objective's steps that draw any input instead
@@ -55,7 +55,7 @@ READINGS: dict[str, dict[str, Any]] = {
 OPENING = (
     Member(),
     Member(uphill=0.2, decay=0, goal_rate=0.1, goal_infeasible=0, pull=1, tenure=0, start="random"),
-    Member(picks=8, width=8, chain=1, chain_depth=4, decay=0.02, damping=0, start="dive"),
+    Member(picks=8, width=8, chain=1, chain_depth=4, decay=0.02, damping=0, start="propagated"),
     Member(reading="plain", picks=8, width=8, chain=0.5, chain_depth=12, pull=0.01),
 )
 """The first members of every run: weighted, annealing, compound, and without structure."""
@@ -63,7 +63,7 @@ OPENING = (
 CHOICES: dict[str, tuple[Any, ...]] = {
     "reading": ("default", "default", "default", *READINGS),
     "demanding": (False, False, True),
-    "start": ("low", "low", "low", "random", "random", "high", "dive", "dive"),
+    "start": ("low", "low", "low", "random", "random", "high", "propagated", "propagated"),
     "picks": (1, 2, 4, 4, 8, 8, 16, 16),
     "width": (4, 8, 8, 16, 16, 32),
     "unfocused": (0, 0.3, 0.3, 0.9),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -77,18 +76,3 @@ def _seconds_left(incumbent: Incumbent) -> float:
     if incumbent.options.iterations is not None:
         return incumbent.steps_left() * _STEP_SECONDS
     return incumbent.time_left()
-
-
-class Stopwatch:
-    """The time that a turn has taken: by the clock or, where the seed must decide, by estimates."""
-
-    def __init__(self, incumbent: Incumbent) -> None:
-        self._clocked = incumbent.options.iterations is None
-        self._began, self._estimated = time.monotonic(), 0.0
-
-    def add(self, estimate: float) -> None:
-        self._estimated += estimate
-
-    @property
-    def seconds(self) -> float:
-        return time.monotonic() - self._began if self._clocked else self._estimated

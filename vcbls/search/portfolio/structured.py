@@ -13,8 +13,7 @@ from vcbls.model.model import Value, Var
 from vcbls.presolve import Simplified
 from vcbls.search.formulation import by_variable
 from vcbls.search.incumbent import Incumbent
-from vcbls.search.portfolio.rounds import Stopwatch
-from vcbls.search.timing import begin_searching, timed
+from vcbls.search.timing import Stopwatch, begin_searching, timed
 from vcbls.structures.recognition import recognise
 from vcbls.structures.structure import Structure
 

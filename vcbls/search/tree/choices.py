@@ -63,7 +63,7 @@ class Choices:
         named = _numbers(model.decisions if annotated else [])
         self.decisions = _without(named, self._goal)
         if len(self.decisions) < 2:
-            self.decisions = self.undefined
+            self.decisions = self.undefined if len(self.undefined) else np.arange(len(signed))
 
         self.ranks = np.arange(len(signed)) + len(named)  # [choices]
         self.ranks[named] = np.arange(len(named))

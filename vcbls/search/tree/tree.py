@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vcbls.encoding.encoder import Encoding
-from vcbls.encoding.kinds import HUGE, TRUE
+from vcbls.encoding.kinds import HUGE, TRUE, UNKNOWN
 from vcbls.engine.programs import SizeClass, kernel_for
 from vcbls.engine.tree import ARENA_SIZES, TreeLayout
 from vcbls.graph.graph import Ints
@@ -27,7 +27,7 @@ from vcbls.search.tree.choices import Choices, Stage
 from vcbls.xla.arena import Arena
 from vcbls.xla.kernel import Kernel
 
-WORK_SECONDS = 1e-9
+WORK_SECONDS = 3e-9
 """About how long a unit of the kernel's WORK takes."""
 PATHS = 3
 _USUAL = ARENA_SIZES[:3]
@@ -49,14 +49,19 @@ class Strategy(NamedTuple):
     wild: float = 0  # and, if not, a random one
     noise: float = 0  # share by which a variable's score may be off
 
+    def __str__(self) -> str:
+        rule = "" if self.rule is None else f" by {self.rule.name.lower()}"
+        return f"{self.agenda}{rule} guided={self.guided:g} wild={self.wild:g}"
+
 
 @dataclass
 class Path:
     """A depth-first search that is under way. Its decisions are made again when it resumes."""
 
     levels: int  # address
-    strategy: Strategy = Strategy("decisions")
+    strategy: Strategy
     planned: int = 0  # address
+    target: int | None = None  # the greatest cost that it still looks for
     lossy: bool = False
     exhausted: bool = False
 
@@ -79,7 +84,10 @@ class Tree:
             name: self._lay_agenda(layout, stages) for name, stages in choices.agendas().items()
         }
         self._room = Level.WORDS * (len(choices.signed) + len(encoding.network.low) // 16 + 4096)
-        self.paths = [Path(layout.reserve(self._room + 2 * Level.WORDS)) for _ in range(PATHS)]
+        self.paths = [
+            Path(layout.reserve(self._room + 2 * Level.WORDS), Strategy("decisions"))
+            for _ in range(PATHS)
+        ]
         self._optimising = model.sense != "satisfy"
         self._mirror = int(model.sense == "minimize")  # the goal is then one minus the objective
         goal = encoding.term(model.objective) ^ self._mirror if self._optimising else TRUE
@@ -88,6 +96,9 @@ class Tree:
         self.kernel = tree_kernel(self.arena.size)
         self._current: Path | None = None
         self._agenda = (0, 0)  # what the cursors start from
+        self.cost = 0
+        """Of the last solution that was found."""
+        self.usable = True
         self.refuted = False
         """Whether propagation alone has shown that there is no solution."""
         self._settled = False
@@ -108,14 +119,19 @@ class Tree:
         """Takes values for the first choices."""
         self.arena.words[self._choices[: len(values)] + Choice.guide] = values
 
+    def fade(self, factor: float) -> None:
+        """Makes past failures count for less in the choices' activities."""
+        activities = self._choices + Choice.activity
+        self.arena.words[activities] = self.arena.words[activities] * factor
+
     def seed(self, seed: int) -> None:
         self.arena.words[Register.RANDOM] = seed
 
-    def fixed(self) -> tuple[Ints, Ints]:
-        """The choices that have one value left where the search has stopped, and those values."""
+    def fixed(self) -> Ints:
+        """[choices] their values where the search has stopped, or `UNKNOWN`."""
         signed, words = self.choices.signed, self.arena.words
         lo, hi = words[address(signed)], 1 - words[address(signed ^ 1)]
-        return np.flatnonzero(lo == hi), lo[lo == hi]
+        return np.where(lo == hi, lo, UNKNOWN)
 
     def settle(self, seconds: float) -> bool:
         """Propagates at the root, and says whether that is done. No path may begin before."""
@@ -133,7 +149,7 @@ class Tree:
 
     def begin(self, path: Path, strategy: Strategy, plan: Ints | None = None) -> None:
         """Starts a path again from the root. A plan is [levels, (signed variable, value, step)]."""
-        path.strategy, path.lossy, path.exhausted = strategy, False, False
+        path.strategy, path.target, path.lossy, path.exhausted = strategy, None, False, False
         self._plan(path, np.zeros((0, 3), np.int64) if plan is None else plan)
         if self._current is path:
             self._current = None
@@ -147,14 +163,13 @@ class Tree:
         nodes: int = _NO_LIMIT,
         solutions: int = _NO_LIMIT,
     ) -> Outcome:
-        """Looks for solutions of cost at most `target`, each better than the last.
-
-        A path's targets must not rise, and what it has ruled out holds only for the latest.
-        """
+        """Looks for solutions of cost at most `target`, each better than the path's last."""
+        if path.target is None or (target is not None and target < path.target):
+            path.target = target
         if self._current is not path:
             self._switch_to(path)
         words, before = self.arena.words, self[Register.FAILURES]
-        demand = -HUGE if target is None else self._mirror - target
+        demand = -HUGE if path.target is None else self._mirror - path.target
         words[Register.DEMAND] = min(max(demand, -HUGE), HUGE)
         words[Register.WORK] = words[Register.NODES] = words[Register.SOLUTIONS] = 0
         words[Register.WORK_LIMIT] = max(int(seconds / WORK_SECONDS), 1)
@@ -164,17 +179,15 @@ class Tree:
         self.arena.run(self.kernel)
         path.planned = max(self[Register.PLANNED], self[Register.DEPTH] + Level.WORDS)
         path.lossy, path.exhausted = bool(self[Register.LOSSY]), bool(self[Register.EXHAUSTED])
+        if self[Register.SOLUTIONS] and self._optimising:
+            self.cost = self._mirror + 1 - self[Register.DEMAND]
+            path.target = self.cost - 1
         return Outcome(
             self[Register.WORK] * WORK_SECONDS,
             self[Register.NODES],
             self[Register.FAILURES] - before,
             bool(self[Register.SOLUTIONS]),
         )
-
-    @property
-    def cost(self) -> int:
-        """Of the solution that the last run found."""
-        return self._mirror + 1 - self[Register.DEMAND] if self._optimising else 0
 
     def covered(self, path: Path) -> float:
         """The share of its tree that a path has behind it, if branches were of equal size."""
@@ -216,12 +229,21 @@ class Tree:
         places = np.append(layout.propagators, layout.add(np.array([HUGE])))
         records = np.zeros((len(choices.signed), Choice.WORDS), np.int64)
         records[:, Choice.variable] = choices.signed
-        records[:, Choice.counter] = places[[counters.get(x & ~1, -1) for x in choices.signed.tolist()]]
+        records[:, Choice.counter] = places[
+            [counters.get(x & ~1, -1) for x in choices.signed.tolist()]
+        ]
         records[:, Choice.rank], records[:, Choice.rule] = choices.ranks, choices.rules
-        records[:, Choice.guide] = HUGE
+        records[:, Choice.guide] = UNKNOWN
         first = layout.add(records)
         layout.registers |= {Register.CHOICES: first, Register.CHOICES_END: first + records.size}
-        return first + Choice.WORDS * np.arange(len(records))
+        addresses = first + Choice.WORDS * np.arange(len(records))
+        network = self.encoding.network
+        owners = np.full((len(network.low) // 2 + 2, 2), layout.reserve(Choice.WORDS))
+        owners[choices.signed[::-1] >> 1, 0] = addresses[::-1]
+        literals, integers = np.array(network.parents, np.int64).reshape(-1, 2).T >> 1
+        owners[literals, 1] = owners[integers, 0]
+        layout.registers[Register.OWNERS] = layout.add(owners)
+        return addresses
 
     def _lay_agenda(self, layout: TreeLayout, stages: list[Stage]) -> tuple[int, int]:
         """The addresses of its entries, and of its phases."""

@@ -1,0 +1,204 @@
+"""The searches that suit any model, and how they share a worker's time."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from vcbls.model.model import Value, Var
+from vcbls.search.portfolio.walks import Walks
+from vcbls.search.timing import Stopwatch, begin_searching, timed
+from vcbls.search.tree.workshop import Workshop
+
+if TYPE_CHECKING:
+    from vcbls.search.tree.complete import CompleteSearch
+    from vcbls.search.tree.lns import NeighbourhoodSearch
+    from vcbls.search.tree.tree import Tree
+
+_PROOF_SECONDS = 10.0  # until then, a small model's time goes mostly to ending with a proof
+_SMALL = 4000  # constraints
+_OPENING_SECONDS = 0.3
+_START_SHARE = 0.08  # of the walks' time, for their starts by propagation
+
+
+@dataclass
+class Account:
+    """What a search has had and gained. Both fade, so that their ratio is a recent rate."""
+
+    turn: Callable[[float, Stopwatch], None]
+    due: float = 0.0  # it runs when this is the least; a second adds one over its share
+    gain: float = 0.0
+    seconds: float = 1e-3
+
+
+class General:
+    """One worker's walks, complete search and large neighbourhoods, as one contender."""
+
+    sufficient = False
+    ample = 0.0
+
+    def __init__(self, walks: Walks, workshop: Workshop, number: int) -> None:
+        self.walks, self.workshop, self.number, self.merit = walks, workshop, number, 1.0
+        self.incumbent = walks.incumbent
+        self._beside_structure = False
+        self._rng = random.Random(f"{self.incumbent.options.seed} {number} tree")
+        self._tree: Tree | None = None
+        self._searches: tuple[CompleteSearch, NeighbourhoodSearch] | None = None
+        self._accounts = [Account(turn) for turn in (self._walk, self._prove, self._relax)]
+        self._elapsed = self._walked = self._started = 0.0
+        self._last_gain = 0.0
+        self._bounded_at: int | None = None  # the target when bounds were last looked for
+
+    @property
+    def small(self) -> bool:
+        return len(self.workshop.whole.model.constraints) <= _SMALL
+
+    def open(self) -> None:
+        """Ends most small models, before anything is built for the other searches."""
+        if self.small and self._prepare(_OPENING_SECONDS, Stopwatch(self.incumbent)):
+            for _ in range(3):
+                self._prove(_OPENING_SECONDS / 3, Stopwatch(self.incumbent))
+
+    def stand_back(self) -> None:
+        """Takes note of a structure that is likely to do better, above all than the walks."""
+        self.merit, self._beside_structure = 0.3, True
+
+    def run(self) -> None:
+        self.turn(float("inf"))
+
+    def turn(self, seconds: float) -> tuple[float, bool]:
+        incumbent, spent, improved = self.incumbent, 0.0, False
+        while spent < seconds and not incumbent.over():
+            shares = self._shares()
+            able = [
+                (account, share)
+                for account, share in zip(self._accounts, shares, strict=True)
+                if share
+            ]
+            account, share = min(able, key=lambda pair: pair[0].due)
+            for idle in self._accounts:
+                idle.due = max(idle.due, account.due)
+            before, watch = incumbent.cost, Stopwatch(incumbent)
+            length = min(0.08 + self._elapsed / 100, 2.0)
+            account.turn(seconds - spent if account is self._accounts[0] else length, watch)
+            incumbent.flush()  # what comes next may be a long build, in which the run may end
+            # One that cannot run yet, for want of its kernel, is asked again later.
+            took = max(watch.seconds, length / 4)
+            spent, self._elapsed = spent + took, self._elapsed + took
+            account.due += took / share
+            gain = (
+                before - incumbent.cost if before is not None and incumbent.cost is not None else 0
+            )
+            self._learn(account, gain, took)
+            improved |= incumbent.cost != before
+        # Beside a structure that is not trusted, this stays the best hope of a first solution.
+        return spent, improved or (incumbent.cost is None and self.merit == 1)
+
+    def _learn(self, account: Account, gain: int, seconds: float) -> None:
+        """Gains fade with the whole run's time, since those of its start are the largest by far."""
+        memory = 0.2 + self._elapsed / 6
+        for each in self._accounts:
+            each.gain *= 0.5 ** (seconds / memory)
+            each.seconds *= 0.5 ** (seconds / memory)
+        # A gain counts by its square root, so that one lucky leap does not decide the rest.
+        account.gain += gain**0.5
+        account.seconds += seconds
+        self._last_gain = gain**0.5 or self._last_gain
+
+    def _shares(self) -> list[float]:
+        """Of the walks, the complete search and the neighbourhoods. They need not add up to 1."""
+        incumbent = self.incumbent
+        if self.workshop.given_up:
+            return [1, 0, 0]
+        size = len(self.workshop.whole.model.constraints)
+        light = min((5 * _SMALL / (size + 1)) ** 0.7, 1)  # 1, or less if a node costs much
+        walks = 0.3 if self._beside_structure else 1
+        hopeful = self.small and self._elapsed < _PROOF_SECONDS
+        unended = self._searches is None or not self._searches[0].ended
+        if incumbent.cost is None or not incumbent.optimising:
+            return [walks, unended * (3 if hopeful else 1.5 * light), 0]
+        priors = [walks, unended * (3 if hopeful else 0.3 * light), 0.8 * light]
+        rates = [account.gain / account.seconds for account in self._accounts]
+        # When the gains have faded to a small part of the last one, the priors decide again.
+        doubt = 0.3 * self._last_gain / sum(account.seconds for account in self._accounts)
+        total = sum(rates) + doubt + 1e-12
+        even = 0.2 + 0.8 * (doubt + 1e-12) / total
+        return [
+            even * prior / sum(priors) + 0.8 * rate / total
+            for prior, rate in zip(priors, rates, strict=True)
+        ]
+
+    def _walk(self, seconds: float, watch: Stopwatch) -> None:
+        incumbent = self.incumbent
+        # Where another search is under way, its time is better spent on that than on compiling.
+        alone = incumbent.cost is None or not self._beside_structure
+        patient = self._searches is None and (alone or incumbent.searching_since is None)
+        if workers := self.walks.workers(patient):
+            begin_searching(incumbent)
+            workers[self.number].episode(seconds, watch, self._start)
+            self._walked += watch.seconds
+
+    def _prove(self, seconds: float, watch: Stopwatch) -> None:
+        if searches := self._prepare(seconds, watch):
+            searches[0].turn(seconds, watch)
+        if not self.workshop.encoding.exact and self._bounded_at != self.incumbent.target:
+            self._bounded_at = self.incumbent.target
+            if self.small and (bounded := self.workshop.bounded()) is not self.workshop:
+                self.workshop, self._tree, self._searches = bounded, None, None
+
+    def _relax(self, seconds: float, watch: Stopwatch) -> None:
+        if searches := self._prepare(seconds, watch):
+            searches[1].turn(seconds, watch)
+
+    def _prepare(
+        self, seconds: float, watch: Stopwatch
+    ) -> tuple[CompleteSearch, NeighbourhoodSearch] | None:
+        """Works towards the searches by propagation, and gives them once they can run."""
+        workshop, incumbent = self.workshop, self.incumbent
+        if self._searches is not None or workshop.given_up or incumbent.over():
+            return self._searches
+        if self._tree is None:
+            with timed(incumbent.progress, "building", "init_time"):
+                ready, spent = workshop.encode(seconds)
+                watch.add(spent)
+            if not ready:
+                return None
+            with timed(incumbent.progress, "compiling", "jit_time"):
+                import vcbls.search.tree.tree  # noqa: F401  (the first to need JAX)
+            with timed(incumbent.progress, "building", "init_time"):
+                self._tree = workshop.tree()
+        if (tree := self._tree) is None or not workshop.has_kernel(tree):
+            return None
+        begin_searching(incumbent)
+        if not tree.settle(seconds):
+            watch.add(seconds)
+        elif tree.usable:
+            from vcbls.search.tree.complete import CompleteSearch
+            from vcbls.search.tree.lns import NeighbourhoodSearch
+
+            tree.seed(self._rng.getrandbits(62))
+            self._searches = (
+                CompleteSearch(workshop, tree, self._rng, self.number == 0, self._hint),
+                NeighbourhoodSearch(workshop, tree, self._rng, self._hint),
+            )
+        elif tree.refuted and tree.encoding.exact:
+            incumbent.rule_out(workshop.ceiling)
+        else:
+            workshop.given_up = True
+        return self._searches
+
+    def _hint(self) -> list[Value] | None:
+        result = self.walks.pool.draw(self._rng)
+        return result.values if result else None
+
+    def _start(self, near: list[Value] | None, watch: Stopwatch) -> dict[Var, Value] | None:
+        """Values for a walk's start, unless those have had their share of its time."""
+        share = _START_SHARE * (2 if self.incumbent.cost is None else 1)
+        if self._searches is None or self._started > share * self._walked + 0.1:
+            return None
+        began = watch.seconds
+        values = self._searches[1].start_near(near, watch)
+        self._started += watch.seconds - began
+        return self.workshop.known(values)
