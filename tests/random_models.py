@@ -9,7 +9,7 @@ import math
 
 from vcbls.check import MEANINGS, Checker
 from vcbls.model.domain import BOOLEAN, UNBOUNDED, Domain
-from vcbls.model.model import Constraint, Model, Output, Var
+from vcbls.model.model import Constraint, Model, Output, Phase, Var
 
 # A letter for each argument: i(nt), b(ool) or s(et). Upper case may be a variable, lower case is
 # a constant, and a leading * makes it an array.
@@ -89,6 +89,28 @@ def random_model(rng, names=None, sets=False):
     if integers and rng.random() < 0.3:
         model.decisions = rng.sample(integers, rng.randint(1, len(integers)))
     return model
+
+
+def planted_model(rng, constraints=10):
+    """A model that is too large to enumerate, and one of its solutions."""
+    builder = Builder(rng, room=10**30)
+    names = [name for name in PREDICATES if name not in SET_PREDICATES]
+    drawn = [builder.constraint(rng.choice(names), planted=True) for _ in range(constraints)]
+    broken = Checker(Model(builder.variables, drawn)).violated(builder.planted)
+    return Model(builder.variables, [c for c in drawn if c not in broken]), builder.planted
+
+
+def random_phases(model, rng):
+    variables = ["input_order", "first_fail", "anti_first_fail", "smallest", "largest", "dom_w_deg"]
+    values = ["min", "max", "split", "reverse_split", "out_min", "out_max", "median", "random"]
+    return [
+        Phase(
+            tuple(rng.sample(model.variables, rng.randint(0, len(model.variables)))),
+            rng.choice(variables),
+            rng.choice(values),
+        )
+        for _ in range(rng.randint(0, 2))
+    ]
 
 
 def assignments(model):

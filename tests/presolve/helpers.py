@@ -1,4 +1,4 @@
-"""What the tests of simplification and of dives share."""
+"""What the tests of simplification and of backtracking share."""
 
 import copy
 

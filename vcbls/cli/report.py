@@ -7,6 +7,11 @@ from vcbls.search.protocol import Progress
 
 _CONSTRAINTS_SHOWN = 5
 
+NO_LIMIT = (
+    "vcbls: no time limit is set, so unless the search ends with a proof it goes on until it is "
+    "interrupted (Ctrl+C); `-t MS` sets a limit in milliseconds"
+)
+
 
 def status_line(progress: Progress, seconds: float, solutions: int, best: int | None) -> str:
     parts = [f"{seconds:.1f} s", progress.stage]

@@ -39,6 +39,7 @@ _HEAD_START = 0.1  # the search's deadline comes this long before ours
 _STATUS_INTERVAL = 0.2
 _SWITCH_INTERVAL = 0.0005
 _PATIENCE = 2.0  # a second signal this long after the first gives up on a blocked output
+_ENDLESS = 6.0  # by then most small models have ended
 _LOOKUP_WAIT = 1.0  # after the end, for the model's lines
 
 _STACK_BYTES = 16 << 20  # XLA's compiler recurses, and some systems give a thread only 512 kB
@@ -104,6 +105,7 @@ class _Supervisor:
     def _watch(self) -> None:
         printer, progress = self._printer, self._progress
         next_status = _STATUS_INTERVAL
+        endless = self._deadline is None and not self.arguments.iterations
         while not self._done.wait(_TICK):
             printer.notice_departure()
             if self._signalled is not None or printer.broken or self._time_left() <= 0:
@@ -111,6 +113,11 @@ class _Supervisor:
             if progress.iterations and not gc.isenabled():
                 gc.freeze()
                 gc.enable()
+            if endless and progress.iterations and self._elapsed() > _ENDLESS:
+                endless = False
+                threading.Thread(
+                    target=self._console.say, args=[report.NO_LIMIT], daemon=True
+                ).start()
             if progress.violation and not printer.solutions and self._lookup_is_due():
                 self._lookup.start()
             if self._console.live and (seconds := self._elapsed()) >= next_status:

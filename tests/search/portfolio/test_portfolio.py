@@ -9,15 +9,9 @@ import pytest
 from tests.search.judging import judge, solve
 from vcbls.flatzinc import parse
 from vcbls.search.formulation import Formulation
-from vcbls.search.portfolio import members, preparation, walker
+from vcbls.search.portfolio import members, walker
 from vcbls.search.portfolio.pool import SIZE, Pool, Result
 from vcbls.xla.kernel import Kernel
-
-
-@pytest.fixture
-def without_dives(monkeypatch):
-    """So that the walk has to do the work."""
-    monkeypatch.setattr(preparation.Preparation, "_dive", lambda *_: None)
 
 
 def knapsack(items=24, scale=0):
@@ -43,23 +37,23 @@ def permutations(n):
     return parse(f"{declared} constraint vcbls_all_different([{names}]); solve satisfy;")
 
 
-def test_random_models_get_true_answers_and_nearly_always_the_best():
-    assert sum(judge(seed) for seed in range(150)) >= 145
+def test_random_models_get_true_answers_and_the_best():
+    assert all(judge(seed) for seed in range(150))
 
 
-def test_the_walk_alone_gets_them_too(without_dives):
+def test_the_walk_alone_gets_them_too(walks_alone):
     assert sum(judge(seed) for seed in range(150, 250)) >= 95
 
 
 @pytest.mark.parametrize("scale", [0, 1 << 25, 1 << 54])
-def test_large_objectives_improve_by_steps_of_one(without_dives, scale):
+def test_large_objectives_improve_by_steps_of_one(walks_alone, scale):
     model, best = knapsack(scale=scale)
     assert solve(model, iterations=40_000)[0][-1][1] == best
 
 
 def test_a_seed_and_an_iteration_limit_decide_the_run():
     model, _ = knapsack(60)
-    first, again, other = (solve(model, seed=seed, iterations=250_000) for seed in (7, 7, 8))
+    first, again, other = (solve(model, seed=seed, iterations=1_500_000) for seed in (7, 7, 8))
     assert first[1].restarts > len(members.OPENING)
     assert (first[0], first[1].moves, first[2]) == (again[0], again[1].moves, again[2])
     assert first[1].moves != other[1].moves
@@ -72,26 +66,26 @@ def test_workers_share_the_best_solution():
     assert objectives[-1] == best
 
 
-def test_solutions_of_a_satisfaction_problem_are_distinct():
+def test_solutions_of_a_satisfaction_problem_are_distinct(walks_alone):
     found, progress, _ = solve(permutations(4), solutions=None, iterations=200)
     assert len({tuple(values) for values, _ in found}) == len(found) > 12
     assert progress.status == "solution"
 
 
-def test_the_search_goes_on_from_a_warm_start():
+def test_the_search_goes_on_from_a_warm_start(walks_alone):
     model, _ = knapsack()
     start = {var: int(var.name in ("x3", "x5")) for var in model.variables[:-1]}
     ((values, _),) = solve(replace(model, warm_start=start), iterations=1)[0]
     assert sum(a != b for a, b in zip(values, start.values(), strict=False)) <= 2
 
 
-def test_an_objective_at_its_bound_ends_the_run(without_dives):
+def test_an_objective_at_its_bound_ends_the_run(walks_alone):
     text = "var 1..9: x; var 1..9: y; constraint int_ne(x, y); solve minimize y;"
     found, progress, _ = solve(parse(text), deadline=time.monotonic() + 600)
     assert (progress.status, found[-1][1], progress.objective_bound) == ("optimal", 1, 1)
 
 
-def test_a_state_that_the_checker_rejects_is_never_delivered(without_dives, monkeypatch):
+def test_a_state_that_the_checker_rejects_is_never_delivered(walks_alone, monkeypatch):
     monkeypatch.setattr(Formulation, "values", lambda *_: [1, 1, 1])
     found, progress, log = solve(
         permutations(3), deadline=time.monotonic() + 1, compile_untimed=True
@@ -100,7 +94,7 @@ def test_a_state_that_the_checker_rejects_is_never_delivered(without_dives, monk
     assert any("rejected" in line for line in log)
 
 
-def test_a_domain_of_trillions_is_searched(without_dives):
+def test_a_domain_of_trillions_is_searched(walks_alone):
     wide = "var -2000000000000..2000000000000"
     model = parse(
         f"{wide}: x; {wide}: y; constraint int_lin_eq([3,5],[x,y],1234567890123);"
@@ -109,7 +103,7 @@ def test_a_domain_of_trillions_is_searched(without_dives):
     assert solve(model, iterations=200_000)[0]
 
 
-def test_a_chain_of_20000_definitions_is_searched(without_dives):
+def test_a_chain_of_20000_definitions_is_searched(walks_alone):
     n = 20_000
     declared = "".join(f"var 0..99: x{k}; " for k in range(n + 1)) + "var 0..99: y;"
     chain = "".join(f"constraint int_max(x{k}, y, x{k + 1});\n" for k in range(n))
@@ -117,14 +111,13 @@ def test_a_chain_of_20000_definitions_is_searched(without_dives):
     assert solve(parse(declared + chain + ends), iterations=2000)[0]
 
 
-def test_with_no_kernel_and_little_time_a_lean_one_serves(monkeypatch):
+def test_with_no_kernel_and_little_time_a_lean_one_serves(walks_alone, monkeypatch):
     whole = {kernel.path for kernel in walker.usual_kernels()}
     cached, load, loaded, handed_over = Kernel.cached, Kernel.load, set(), set()
     monkeypatch.setattr(Kernel, "cached", lambda k: k.path not in whole and cached(k))
     monkeypatch.setattr(Kernel, "load", lambda k: loaded.add(k.path) or load(k))
     monkeypatch.setattr(Kernel, "compile_in_background", lambda k: handed_over.add(k.path))
     monkeypatch.setattr("vcbls.search.incumbent.Incumbent.compile_time_left", lambda _: 10)
-    monkeypatch.setattr(preparation.Preparation, "_dive", lambda *_: None)
     found, _, _ = solve(permutations(5), implicit=False, deadline=time.monotonic() + 600)
     assert found
     assert loaded and not loaded & whole
