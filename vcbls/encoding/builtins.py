@@ -44,7 +44,9 @@ def _clause(net: Relations, positive: Ints, negative: Ints, result: int = TRUE) 
 
 def _xor(net: Relations, xs: Ints) -> None:
     if len(xs) > 4:
-        _lin_eq(net, [*[1] * len(xs), -2], [*xs, net.auxiliary(0, len(xs) // 2)], 1)
+        variables, coefs, even = net.normal(((1, x) for x in xs), 0)
+        odd = [(1, x) for x, coef in zip(variables, coefs, strict=True) if coef % 2]
+        net.unless_equal(odd, (FALSE, even, 1))
         return
     for values in product((0, 1), repeat=len(xs)):
         if sum(values) % 2 == 0:

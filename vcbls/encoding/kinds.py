@@ -24,8 +24,8 @@ class Kind(IntEnum):
     """x lies in one of some pieces. Operands: x, its cursor, and its count of removals, which its
     literal for being fixed follows. Items: (least, greatest, literal), in order."""
     EQUAL = 2
-    """A literal is true if a sum has a value; rows say the converse. Operands: the literal and the
-    value. Items: (variable, coefficient > 0)."""
+    """A literal is true if a sum has a value; rows say the converse. Operands: the literal, the
+    value, and 1 if only their parities count. Items: (variable, coefficient > 0)."""
     ELEMENT = 3
     """y = items[i], counted from 1. Operands: i and y."""
     MAXIMUM = 4

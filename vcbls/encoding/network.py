@@ -26,6 +26,7 @@ class Propagator(NamedTuple):
     end: int
     costly: bool  # it waits until the others are quiet
     slack: int = 0  # see `kernels.tree.records.Propagator`
+    threshold: int = HUGE
 
 
 class Network:

@@ -90,13 +90,27 @@ class Relations(Values):
             )
         result = self.boolean() if result is None else result
         self.require(Between(value, terms, value), result)
-        watched = [result ^ 1]
         for x in variables:
             self.look_up(x, SMALL if result == FALSE else _FEW)
-            watched += self.on_fixing(x) if result == FALSE or len(terms) > 2 else self.on_change(x)
-        items = [word for coef, x in terms for word in (x, coef)]
-        self.propagator(Kind.EQUAL, (result, value), items, watched)
+        self.unless_equal(terms, (result, value))
         return result
+
+    def unless_equal(self, terms: Sequence[tuple[int, int]], operands: tuple[int, ...]) -> None:
+        """Adds an `EQUAL`. Where fixed variables can be counted, it sleeps until one is open."""
+        result, variables = operands[0], [x for _, x in terms]
+        items = [word for coef, x in terms for word in (x, coef)]
+        holes = len(terms) == 2 and result != FALSE
+        watched = [(self.on_change if holes else self.on_fixing)(x) for x in variables]
+        counted = not holes and all(
+            len(signals) == 1 or self.high(x) - self.low[x] == 1
+            for x, signals in zip(variables, watched, strict=True)
+        )
+        signals = [signal for each in watched for signal in each]
+        number = len(self.propagators)
+        self.propagator(Kind.EQUAL, operands, items, [result ^ 1, *signals * (not counted)])
+        if counted:
+            self.propagators[-1] = self.propagators[-1]._replace(slack=len(terms), threshold=2)
+            self.watches += (word for signal in signals for word in (number, signal, 1))
 
     def holds_as(self, condition: Between, result: int | None) -> int:
         found = self.holds(condition)

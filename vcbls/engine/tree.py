@@ -110,7 +110,7 @@ class TreeLayout:
         """The same for the other propagators."""
         records = [
             (
-                *(p.slack, ASLEEP, HUGE, p.kind + COSTLY * p.costly),
+                *(p.slack, ASLEEP, p.threshold, p.kind + COSTLY * p.costly),
                 *(items + p.begin, items + p.end),
                 *(*p.operands, 0, 0, 0)[:3],
             )

@@ -127,7 +127,10 @@ def _best(m: Machine, first: Array, phase: Phase) -> Array:
             (VariableRule.SMALLEST, real(lo)),
             (VariableRule.LARGEST, real(-hi)),
             (VariableRule.FAILURE_RATE, size / rate),
-            (VariableRule.ACTIVITY, size / real(activity + BUMP)),
+            (
+                VariableRule.ACTIVITY,
+                jnp.where(failed_at == failures, -1, size / real(activity + BUMP)),
+            ),
             (
                 VariableRule.LAST_CONFLICT,
                 jnp.where(failed_at > 0, -1 / real(failures - failed_at + 1), size),

@@ -70,7 +70,7 @@ def domain(m: Machine, p: Propagator) -> None:
 
 
 def equal(m: Machine, p: Propagator) -> None:
-    result, value = m.record(p.address + Propagator.first, 2)
+    result, value, parity = m.record(p.address + Propagator.first, 3)
     end = p.end
 
     def term(state: State) -> State:
@@ -87,6 +87,7 @@ def equal(m: Machine, p: Propagator) -> None:
 
     start = (p.begin, value, m.word(0), p.begin)
     _, rest, open_, last = m.loop(lambda state: (state[0] < end) & (state[2] < 2), term, start)
+    rest = jnp.where(parity, rest & 1, rest)
     tighten(m, result ^ m.word(rest != 0), 1, open_ == 0)
 
     def one_left() -> None:

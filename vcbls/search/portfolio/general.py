@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _PROOF_SECONDS = 10.0  # until then, a small model's time goes mostly to ending with a proof
 _SMALL = 4000  # constraints
+_FEW_DECISIONS = 64
 _OPENING_SECONDS = 0.3
 _START_SHARE = 0.08  # of the walks' time, for their starts by propagation
 
@@ -54,6 +55,17 @@ class General:
     @property
     def small(self) -> bool:
         return len(self.workshop.whole.model.constraints) <= _SMALL
+
+    @property
+    def hopeful(self) -> bool:
+        if not self.small or self._searches is None or self._searches[0].ended:
+            return False
+        if not self._beside_structure:
+            return self._elapsed < _PROOF_SECONDS
+        # A structure needs the time more than the walks do, so here size alone is not enough.
+        complete = self._searches[0]
+        likely = len(complete.tree.choices.decisions) <= _FEW_DECISIONS or complete.covered > 1e-3
+        return likely and self._elapsed < _PROOF_SECONDS / 2
 
     def open(self) -> None:
         """Ends most small models, before anything is built for the other searches."""
@@ -115,7 +127,7 @@ class General:
         size = len(self.workshop.whole.model.constraints)
         light = min((5 * _SMALL / (size + 1)) ** 0.7, 1)  # 1, or less if a node costs much
         walks = 0.3 if self._beside_structure else 1
-        hopeful = self.small and self._elapsed < _PROOF_SECONDS
+        hopeful = self.hopeful
         unended = self._searches is None or not self._searches[0].ended
         if incumbent.cost is None or not incumbent.optimising:
             return [walks, unended * (3 if hopeful else 1.5 * light), 0]

@@ -24,6 +24,10 @@ class Contender(Protocol):
     """Whether the others need no turn while this one has more to gain from the time."""
 
     @property
+    def hopeful(self) -> bool:
+        """Whether it may soon end the run with a proof, and so must not be kept waiting."""
+
+    @property
     def ample(self) -> float:
         """Seconds: a longer turn would be better split."""
 
@@ -44,7 +48,7 @@ def take_turns(contenders: Sequence[Contender], incumbent: Incumbent) -> None:
         spent, improved = contender.turn(min(seconds, _seconds_left(incumbent)))
         elapsed += spent
         merit = 2 * contender.merit + 0.3 if improved else contender.merit / 4
-        contender.merit = min(max(merit, _LEAST_MERIT), 1)
+        contender.merit = 1 if contender.hopeful else min(max(merit, _LEAST_MERIT), 1)
 
     while not incumbent.over():
         leader, *others = sorted(contenders, key=lambda contender: -contender.merit)
@@ -52,6 +56,7 @@ def take_turns(contenders: Sequence[Contender], incumbent: Incumbent) -> None:
         longest = min(left, max(_LONG_ROUND, 3 * elapsed))
         gaining = leader.merit == 1 and incumbent.cost is not None
         alone = leader.sufficient and gaining and leader.ample > longest / 2
+        alone &= not any(each.hopeful for each in others)
         untried = [each for each in (leader, *others) if id(each) not in tried]
         if untried and (untried[0] is leader or not alone):
             play(untried[0], trial)

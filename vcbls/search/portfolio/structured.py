@@ -98,6 +98,8 @@ def structures_of(simplified: Simplified, incumbent: Incumbent) -> list[Structur
 class StructureWorker:
     """Runs *episodes*: from one start, while the search cools."""
 
+    hopeful = False
+
     def __init__(self, shared: Structured, number: int) -> None:
         self.shared, self.incumbent = shared, shared.incumbent
         self.rng = random.Random(f"{self.incumbent.options.seed} {number} {shared.structure.kind}")

@@ -47,6 +47,11 @@ class CompleteSearch:
         self._left = 0  # failures until the next restart
         self._guide_cost: int | None = None
 
+    @property
+    def covered(self) -> float:
+        """A rough guess at the share of its tree that the steady path has behind it."""
+        return self.tree.covered(self._steady)
+
     def turn(self, seconds: float, watch: Stopwatch) -> None:
         steady = self._spent[0] < self._steady_share * (sum(self._spent) + 1e-9)
         steady &= not self._steady.exhausted

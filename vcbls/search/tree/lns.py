@@ -5,6 +5,7 @@ from __future__ import annotations
 import random
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
+from math import prod
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -21,6 +22,7 @@ Arm = TypeVar("Arm", bound=Hashable)
 
 _ANNOTATED = "relax_and_reconstruct"
 _FAILURES = (10, 40, 200)  # that one neighbourhood may take
+_STEP = 1.035
 _PATIENCE = 400  # neighbourhoods without a gain, before it goes on from elsewhere
 _PLAN_SECONDS = 2e-4  # the host's time for a neighbourhood
 
@@ -81,8 +83,9 @@ class NeighbourhoodSearch:
         self._strategies = Bandit(strategies, rng)
         self._values = Bandit([(0.0, 0.0), (0.9, 0.0), (0.0, 1.0), (0.7, 0.3)], rng)
         self._failures = Bandit(_FAILURES, rng)
-        first = min(0.3, 30 / len(self._near.decisions))
-        self._shares: dict[tuple[str, str, int], float] = defaultdict(lambda: first)
+        self._first_share = min(0.25, 40 / len(self._near.decisions))
+        # The share to free is a product of one factor for all, and one for each arm.
+        self._factors: dict[Hashable, float] = defaultdict(lambda: 1.0)
         self._solution: Ints | None = None  # [choices] the one that is being improved
         self._cost = 0
         self._best: tuple[int, Ints] | None = None
@@ -124,6 +127,7 @@ class NeighbourhoodSearch:
             self._holds.draw(),
             self._failures.draw(),
         )
+        share = self._share(key)
         guided, wild = self._values.draw()
         strategy = self._strategies.draw()._replace(guided=guided, wild=wild)
         if ranking == _ANNOTATED:
@@ -131,15 +135,17 @@ class NeighbourhoodSearch:
             kept = [var.index for var in relaxation.variables if rng.random() < relaxation.kept]
             plan = self._near.fixing(solution, np.array(kept, np.int64), Step.FIX)
         else:
-            plan = self._near.plan(solution, ranking, self._shares[key], hold)
+            plan = self._near.plan(solution, ranking, share, hold)
         # An equal solution is a step across a plateau. The guide would only find this one again.
         level = guided < 0.8 and rng.random() < 0.5
         self.tree.guide(solution)
         if self._search(strategy, plan, self._cost - (not level), failures):
             self._take()
         # Half of the neighbourhoods should be searched to their end.
-        share = self._shares[key] * (1.12 if self._path.exhausted else 1 / 1.12)
-        self._shares[key] = min(max(share, 1.5 / len(self._near.decisions)), 1)
+        if self._path.exhausted and share < 1:
+            self._resize(key, _STEP)
+        elif not self._path.exhausted and share * len(self._near.decisions) > 1.5:
+            self._resize(key, 1 / _STEP)
         self._fruitless = 0 if self._cost < before else self._fruitless + 1
         for bandit in bandits:
             bandit.learn(self._cost < before, self._watch.seconds - began)
@@ -148,6 +154,13 @@ class NeighbourhoodSearch:
                 f"cost {self._cost}*, by freeing {share:.0%}, {ranking}: "
                 f"hold={hold} failures={failures} {strategy}"
             )
+
+    def _share(self, key: tuple[Hashable, ...]) -> float:
+        return min(self._first_share * prod(self._factors[arm] for arm in (None, *key)), 1)
+
+    def _resize(self, key: tuple[Hashable, ...], step: float) -> None:
+        for arm in (None, *key):
+            self._factors[arm] *= step
 
     def _move_on(self, solution: Ints) -> None:
         """Leaves a local optimum for a solution of the pool, or shakes a part of the best."""
@@ -158,7 +171,7 @@ class NeighbourhoodSearch:
         if self._best is not None and rng.random() < 0.6:
             solution = self._best[1]
         ranking = rng.choice(list(self._near.rankings))
-        share = min(self._shares[ranking, "fix", _FAILURES[1]] * rng.uniform(0.5, 1.5), 1)
+        share = min(self._share((ranking, "fix", _FAILURES[1])) * rng.uniform(0.5, 1.5), 1)
         plan = self._near.plan(solution, ranking, share, "try")
         if self._search(self._strategies.draw()._replace(wild=0.7), plan, None, 200, solutions=1):
             self._take()
