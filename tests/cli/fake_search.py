@@ -6,6 +6,7 @@ import itertools
 import sys
 import time
 
+import vcbls.cli.solve
 from vcbls.cli.solve import main
 from vcbls.errors import VcblsError
 
@@ -25,6 +26,13 @@ def stuck(model, options, progress):
     progress.stage = "compiling"
     announce()
     hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)
+
+
+def goes_on(model, options, progress):
+    """Searches for a while, which the command line is made to think long."""
+    vcbls.cli.solve._ENDLESS = 0
+    progress.iterations = 1
+    time.sleep(0.3)
 
 
 def improves(model, options, progress):

@@ -212,3 +212,10 @@ def test_reading_a_model_imports_neither_jax_nor_lark(model):
         "print({'jax', 'lark'} & sys.modules.keys())"
     )
     assert subprocess.check_output([sys.executable, "-c", script, model], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize(
+    ("flags", "times"), [([], 1), (["-t", "60000"], 0), (["--iterations", "9"], 0)]
+)
+def test_a_long_run_without_a_limit_says_so_once(vcbls, model, flags, times):
+    assert vcbls(*flags, model, search="goes_on").stderr.count("`-t MS` sets a limit") == times

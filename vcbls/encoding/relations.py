@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from itertools import count
 from typing import NamedTuple
 
 from vcbls.encoding.kinds import FALSE, TRUE, Kind
@@ -208,6 +209,10 @@ class Relations(Values):
     def element(self, index: int, array: Sequence[int], result: int | None = None) -> int:
         """`array[index]`, counted from 1. The index lies within the array."""
         reachable = [array[k - 1] for k in self.domain(index)]
+        if 2 * len(reachable) < self.high(index) - self.low[index] and self.roomy:
+            # The propagator scans from the least index to the greatest, so close the gaps.
+            sparse, index, array = index, self.auxiliary(1, len(reachable)), reachable
+            self.mapping(sparse, index, zip(self.domain(sparse), count(1)))
         if result is None:
             least = min(self.low[x] for x in reachable)
             result = self.auxiliary(least, max(map(self.high, reachable)))

@@ -3,8 +3,6 @@ from types import SimpleNamespace
 import pytest
 
 from vcbls.search.portfolio.rounds import take_turns
-from vcbls.search.portfolio.walks import WalkWorker
-from vcbls.search.protocol import Progress
 
 
 class Run:
@@ -21,6 +19,8 @@ class Run:
 
 
 class Search:
+    hopeful = False
+
     def __init__(self, run, merit, improves, ample=0, sufficient=False):
         self.run, self.merit, self.improves, self.turns = run, merit, improves, []
         self.ample, self.sufficient = ample, sufficient
@@ -55,10 +55,9 @@ def test_a_sufficient_structure_that_gains_nothing_gives_way():
     assert sum(walks.turns) > 24
 
 
-@pytest.mark.parametrize(("merit", "kept"), [(1, True), (0.3, False)])
-def test_favoured_walks_keep_their_merit_until_there_is_a_solution(merit, kept):
-    options = SimpleNamespace(iterations=None, workers=1)
-    run = SimpleNamespace(cost=None, options=options, progress=Progress(), searching_since=0)
-    fruitless = SimpleNamespace(take_turn=lambda *_: False)
-    walks = SimpleNamespace(incumbent=run, workers=lambda patient: [fruitless])
-    assert WalkWorker(walks, 0, merit).turn(1)[1] == kept
+def test_a_search_that_may_end_the_run_is_not_kept_waiting():
+    run = Run(30)
+    structure, prover = Search(run, 1, True, ample=1000, sufficient=True), Search(run, 0.3, False)
+    prover.hopeful = True
+    take_turns([structure, prover], run)
+    assert sum(prover.turns) > 10

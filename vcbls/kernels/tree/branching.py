@@ -129,7 +129,7 @@ def _best(m: Machine, first: Array, phase: Phase) -> Array:
             (VariableRule.FAILURE_RATE, size / rate),
             (
                 VariableRule.ACTIVITY,
-                jnp.where(failed_at == failures, -1, size / real(activity + BUMP)),
+                jnp.where(failed_at == jnp.maximum(failures, 1), -1, size / real(activity + BUMP)),
             ),
             (
                 VariableRule.LAST_CONFLICT,

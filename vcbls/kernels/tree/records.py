@@ -125,7 +125,8 @@ class VariableRule(IntEnum):
     LAST_CONFLICT = auto()
     """The one whose choice failed last, and among those that never failed the smallest domain."""
     ACTIVITY = auto()
-    """How often, lately, it was on the way to a failure, for each value left."""
+    """How often, lately, it was on the way to a failure, for each value left. But the one whose
+    choice has just failed comes first."""
 
 
 class ValueRule(IntEnum):

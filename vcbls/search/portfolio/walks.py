@@ -76,6 +76,8 @@ class Walks:
                 walker.make_lean()
                 _compile_while_searching(walker, self._opening)
             else:
+                if not walker.kernel.cached():
+                    self._opening.run(0.4, until_solved=True)
                 obtain(walker.kernel, incumbent)
         return True
 

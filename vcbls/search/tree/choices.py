@@ -71,26 +71,28 @@ class Choices:
 
     def agendas(self) -> dict[str, list[Stage]]:
         """Each covers every choice. The first stage of a free one takes any variable rule."""
-        rate = VariableRule.FAILURE_RATE
+        active = VariableRule.ACTIVITY
         everything = _without(np.arange(len(self.signed)), self._goal)
         fronts = {
-            "decisions": [Stage(self.decisions, rate)],
-            "everything": [Stage(everything, rate)],
+            "decisions": [Stage(self.decisions, active)],
+            "everything": [Stage(everything, active)],
         }
         if len(self.orders):
-            fronts["orders"] = [Stage(np.append(self.orders[:, 0], self._narrow_decisions()), rate)]
+            fronts["orders"] = [
+                Stage(np.append(self.orders[:, 0], self._narrow_decisions()), active)
+            ]
         if self._phases:
             fronts["annotated"] = [
                 Stage(
                     _numbers(phase.variables),
-                    _VARIABLE_RULES.get(phase.variable, rate),
+                    _VARIABLE_RULES.get(phase.variable, active),
                     _VALUE_RULES.get(phase.value, ValueRule.MIN),
                 )
                 for phase in self._phases
             ]
         rest = [
             Stage(self.decisions, VariableRule.SMALLEST),
-            Stage(self.undefined, rate),
+            Stage(self.undefined, active),
             Stage(self._goal, VariableRule.IN_ORDER),
             Stage(everything, VariableRule.IN_ORDER),
         ]

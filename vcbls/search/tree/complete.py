@@ -11,9 +11,16 @@ from vcbls.search.timing import Stopwatch
 from vcbls.search.tree.tree import Path, Strategy, Tree
 from vcbls.search.tree.workshop import Workshop
 
-_FIRST_CUTOFF, _GROWTH = 60, 1.25  # failures before a restart
+_FIRST_CUTOFF, _GROWTH = 60, 1.15  # failures before a restart
 _NO_CUTOFF = 1 << 50
-_RULES = (VariableRule.FAILURE_RATE, VariableRule.LAST_CONFLICT, VariableRule.ACTIVITY)
+_ODDS: dict[tuple[str, VariableRule | None], float] = {
+    ("everything", VariableRule.ACTIVITY): 3,
+    ("decisions", VariableRule.ACTIVITY): 3,
+    ("orders", VariableRule.ACTIVITY): 3,
+    ("decisions", VariableRule.FAILURE_RATE): 0.6,
+    ("decisions", VariableRule.LAST_CONFLICT): 0.4,
+}
+"""How often a restart takes each agenda and rule, until one has found solutions."""
 
 
 class CompleteSearch:
@@ -32,18 +39,15 @@ class CompleteSearch:
         self.incumbent = workshop.incumbent
         self._steady, self._restarting = tree.paths[:2]
         annotated = "annotated" in tree.agendas
-        first = Strategy("annotated") if annotated else Strategy("decisions", _RULES[0])
+        first = Strategy("annotated") if annotated else Strategy("decisions", VariableRule.ACTIVITY)
         tree.begin(self._steady, first)
         listing = not self.incumbent.optimising and self.incumbent.options.solutions != 1
-        self._steady_share = 0 if not steady else 0.9 if listing else 0.55 if annotated else 0.25
+        self._steady_share = 0 if not steady else 0.9 if listing else 0.45 if annotated else 0.2
         self._spent = [0.0, 0.0]
         self.ended = False
         """Whether it has covered all of the encoding."""
-        free = [agenda for agenda in tree.agendas if agenda != "annotated"]
-        self._cutoffs: dict[tuple[str, VariableRule | None], float] = {
-            (agenda, rule): _FIRST_CUTOFF for agenda in free for rule in _RULES
-        }
-        self._promise = dict.fromkeys(self._cutoffs, 0.5)
+        self._odds = {key: odds for key, odds in _ODDS.items() if key[0] in tree.agendas}
+        self._cutoffs = dict.fromkeys(self._odds, float(_FIRST_CUTOFF))
         self._left = 0  # failures until the next restart
         self._guide_cost: int | None = None
 
@@ -74,7 +78,7 @@ class CompleteSearch:
             incumbent.progress.log(f"cost {tree.cost}*, by complete search: {path.strategy}")
         if path is self._restarting:
             self._left -= outcome.failures
-            self._promise[path.strategy[:2]] += outcome.solved
+            self._odds[path.strategy[:2]] += 0.2 * outcome.solved
         if path.exhausted and not path.lossy:
             self.ended = True
             if tree.encoding.exact:
@@ -85,16 +89,14 @@ class CompleteSearch:
 
     def _restart(self) -> None:
         rng, tree, path = self.rng, self.tree, self._restarting
-        if (last := path.strategy[:2]) in self._promise:
-            self._promise[last] += 0.3 * (tree.covered(path) + 0.02 - self._promise[last])
-        key = rng.choices(list(self._promise), list(self._promise.values()))[0]
+        key = rng.choices(list(self._odds), list(self._odds.values()))[0]
         tree.fade(0.8)
         self._left = int(self._cutoffs[key])
         self._cutoffs[key] *= _GROWTH
-        guided = rng.random() < (0.4 if self.incumbent.cost is None else 0.8)
+        guided = rng.random() < (0.25 if self.incumbent.cost is None else 0.7)
         if guided and self.incumbent.cost is None and (near := self._hint()):
             tree.guide(self.workshop.project(near))
-        wild = rng.choice((0, 0, 0.03, 1))
+        wild = rng.choice((0, 0, 0, 0, 0.03, 1))
         tree.begin(path, Strategy(*key, guided, wild, noise=rng.choice((0.001, 0.1))))
 
     def _follow_best(self) -> None:
