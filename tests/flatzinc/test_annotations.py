@@ -10,7 +10,7 @@ def named(phases):
 
 def test_nested_searches_become_phases_in_order():
     model = parse(
-        f"{DECLARED} solve :: seq_search([int_search([y, 3, x], first_fail, indomain_split, complete),"
+        f"{DECLARED} solve :: seq_search([int_search([y, 3, x], first_fail, indomain_split),"
         "seq_search([bool_search([b], input_order, outdomain_max)]), int_search([x], 7)]) satisfy;"
     )
     assert named(model.phases) == [

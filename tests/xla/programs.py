@@ -45,3 +45,9 @@ def sorts(x):
 
 def spins(turns):
     return lax.fori_loop(0, turns, lambda k, x: (x * 5 + k) % 1009, turns)
+
+
+def permutes(x):
+    """In place, with a table of constants."""
+    table = jnp.asarray([5, 3, 8, 1, 9, 2, 7, 4], x.dtype)
+    return lax.fori_loop(0, 8, lambda k, y: y.at[k].add(table[y[k] % 8] * table[7 - k]), x)

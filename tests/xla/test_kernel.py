@@ -7,8 +7,8 @@ import jax
 import numpy as np
 import pytest
 
-from tests.xla.programs import State, accumulate, scaled, scaling, sorts, spins
-from vcbls.xla import compiler
+from tests.xla.programs import State, accumulate, permutes, scaled, scaling, sorts, spins
+from vcbls.xla import compiler, stripping
 from vcbls.xla.kernel import Kernel, put
 
 ROWS = np.arange(3 * 64, dtype=np.int32).reshape(3, 64)
@@ -103,3 +103,21 @@ def test_python_and_other_calls_go_on_during_a_call():
         long.join(0.001)
     long.join()
     assert calls == 50
+
+
+@pytest.mark.parametrize("donate", [(), (0,)])
+def test_a_program_in_place_is_stored_without_its_hlo_and_does_the_same(donate, forget):
+    x = np.arange(8, dtype=np.int32)
+    fresh = Kernel(permutes, x, donate=donate)
+    expected, text = np.asarray(fresh(x)).tolist(), fresh.hlo()
+    forget()
+    stored = Kernel(permutes, x, donate=donate)
+    assert stored.cached() and np.asarray(stored(x)).tolist() == expected != x.tolist()
+    lean = "while" not in stored._compiled().executable.hlo_modules()[0].to_string()
+    assert lean == (bool(donate) and stripping.known_format())
+    assert not lean or stored.hlo() == text
+
+
+@pytest.mark.parametrize("content", [b"", b"\x00", b"\x01a\x0a\x02\x12\x00", b"\xff" * 9])
+def test_what_is_no_stored_program_is_not_stripped(content):
+    assert stripping.stripped(content) in (None, content)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import compileall
 import shutil
 from pathlib import Path
 
@@ -36,5 +37,7 @@ def main(argv: list[str]) -> int:
 
         print("Compiling the search for this machine, which is done once ...", flush=True)
         compile_usual_kernels()
+        # Where Python may not write bytecode by itself, every run would compile the source.
+        compileall.compile_dir(Path(__file__).parents[1], quiet=2)
     print("Use it with: minizinc --solver vcbls model.mzn data.dzn")
     return 0

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import platformdirs
 
-FORMAT = 2
+FORMAT = 3
 """Part of each key. A file is the SHA-256 of its content, and then the content."""
 
 SHELF_BYTES = 256 << 20

@@ -9,6 +9,7 @@ from __future__ import annotations
 import functools
 import re
 import threading
+import zlib
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ import jax
 import numpy as np
 from jax import lax
 
+from vcbls.xla.protobuf import encode
 from vcbls.xla.settings import own_settings
 from vcbls.xla.support import missing, relying_on
 
@@ -45,6 +47,7 @@ _opening = threading.Lock()
 class Compiled(NamedTuple):
     executable: Any  # from the arguments' leaves to the result's
     result: Any  # the result's tree, without leaves
+    text: bytes = b""  # its HLO, compressed, if the executable has been stripped of that
 
 
 def device() -> Any:
@@ -86,14 +89,16 @@ def execute(executable: Any, leaves: Sequence[jax.Array]) -> list[jax.Array]:
     return [shards[0].block_until_ready() for shards in results]
 
 
-def optimised_hlo(executable: Any) -> str:
+def optimised_hlo(compiled: Compiled) -> str:
+    if compiled.text:
+        return zlib.decompress(compiled.text).decode()
     with relying_on("a way to read compiled programs"):
-        return str(executable.hlo_modules()[0].to_string())
+        return str(compiled.executable.hlo_modules()[0].to_string())
 
 
-def dispatches_a_loop(executable: Any) -> bool:
+def dispatches_a_loop(compiled: Compiled) -> bool:
     """Whether some loop is run operation by operation, and not as native code."""
-    entry = optimised_hlo(executable).partition("\nENTRY ")[2]
+    entry = optimised_hlo(compiled).partition("\nENTRY ")[2]
     return re.search(r" while\(", entry) is not None
 
 
@@ -122,7 +127,7 @@ def _require_one_kernel() -> None:
 
     # As large as an arena, since a small loop needs no option. Nothing is allocated here.
     probe = _compile(loop, [jax.ShapeDtypeStruct((1 << 23,), np.int32)], False, False, ())
-    if dispatches_a_loop(probe.executable):
+    if dispatches_a_loop(probe):
         raise missing("XLA's option to compile a whole loop as one kernel")
 
 
@@ -142,8 +147,8 @@ def _options(unroll: bool) -> Any:
     """Those of one compilation. They owe nothing to JAX's settings, and change none."""
     # JAX cannot set a map of XLA's options, but concatenated protocol buffers merge. The fields
     # are executable_build_options (3), debug_options (3) and xla_backend_extra_options (500).
-    entries = b"".join(
-        _field(500, _field(1, name.encode()) + _field(2, value.encode()))
+    entries = encode(
+        (500, encode([(1, name.encode()), (2, value.encode())]))
         for name, value in (_BACKEND_OPTIONS | ({} if unroll else _NO_UNROLLING)).items()
     )
     with relying_on("XLA's options for the CPU"):
@@ -153,13 +158,5 @@ def _options(unroll: bool) -> Any:
         options.env_option_overrides = list(_OPTIONS.items())
         options.executable_build_options.debug_options.xla_detailed_logging = False
         return type(options).ParseFromString(
-            options.SerializeAsString() + _field(3, _field(3, entries))
+            options.SerializeAsString() + encode([(3, encode([(3, entries)]))])
         )
-
-
-def _field(number: int, content: bytes) -> bytes:
-    return _varint(number << 3 | 2) + _varint(len(content)) + content
-
-
-def _varint(value: int) -> bytes:
-    return bytes([value]) if value < 128 else bytes([value & 127 | 128]) + _varint(value >> 7)

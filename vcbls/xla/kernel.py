@@ -14,6 +14,7 @@ import functools
 import os
 import pickle
 import threading
+import zlib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -24,7 +25,7 @@ import jaxlib
 import numpy as np
 
 from vcbls.errors import VcblsError
-from vcbls.xla import cache, compiler, fingerprint
+from vcbls.xla import cache, compiler, fingerprint, stripping
 from vcbls.xla.compiler import Compiled
 
 Tree = TypeVar("Tree")
@@ -126,14 +127,14 @@ class Kernel:
 
     def hlo(self) -> str:
         """The optimised program, as text."""
-        return compiler.optimised_hlo(self._compiled().executable)
+        return compiler.optimised_hlo(self._compiled())
 
     def dispatches_a_loop(self) -> bool:
         """Whether a loop is run operation by operation, which is far slower than native code.
 
         XLA does that to a loop which holds a sort or a `top_k` and, in JAX 0.10, a scatter.
         """
-        return compiler.dispatches_a_loop(self._compiled().executable)
+        return compiler.dispatches_a_loop(self._compiled())
 
     def _compiled(self) -> Compiled:
         return _loaded[self.load().path]
@@ -152,15 +153,19 @@ class Kernel:
         if (content := cache.read(self.path)) is None:
             return None
         try:
-            code, result = pickle.loads(content)
+            code, result, text = pickle.loads(content)
         except Exception:  # it raises errors of many types at what is no pickle
             return None
         executable = compiler.deserialise(code, self._unroll)
-        return None if executable is None else Compiled(executable, result)
+        return None if executable is None else Compiled(executable, result, text)
 
     def _write(self, compiled: Compiled) -> None:
-        content = (compiler.serialise(compiled.executable), compiled.result)
-        cache.write(self.path, pickle.dumps(content))
+        code, text = compiler.serialise(compiled.executable), compiled.text
+        in_place = len(self._types) == 1 and self._donate
+        lean = stripping.stripped(code) if in_place and not text else None
+        if lean is not None and compiler.deserialise(lean, self._unroll) is not None:
+            code, text = lean, zlib.compress(compiler.optimised_hlo(compiled).encode(), 1)
+        cache.write(self.path, pickle.dumps((code, compiled.result, text)))
 
 
 def put(tree: Tree) -> Tree:
@@ -187,4 +192,5 @@ def _build() -> tuple[str, ...]:
         os.environ.get("XLA_FLAGS", ""),
         fingerprint.of_processor(),
         fingerprint.of_module(compiler.__name__),
+        fingerprint.of_module(stripping.__name__),
     )
