@@ -37,7 +37,7 @@ def solve(model, **options):
     return found, progress.status, any("redundant" in line for line in log)
 
 
-def test_a_second_view_is_left_out_of_the_search_and_completed():
+def test_a_second_view_is_left_out_of_the_search_and_completed(without_propagation):
     model = view()
     essential = Redundancy(simplify(model)).essential.model
     assert not any(var.name.startswith("p") for var in essential.variables)
@@ -46,7 +46,7 @@ def test_a_second_view_is_left_out_of_the_search_and_completed():
 
 
 @pytest.mark.parametrize("search", ["portfolio", "tabu"])
-def test_a_marked_constraint_that_is_needed_comes_to_count(search):
+def test_a_marked_constraint_that_is_needed_comes_to_count(without_propagation, search):
     model = view("constraint int_lin_le([1, -1], [p1, p7], -2) :: vcbls_redundant;")
     best = min(
         sum(k * value for k, value in enumerate(order, 1))
@@ -57,7 +57,7 @@ def test_a_marked_constraint_that_is_needed_comes_to_count(search):
     assert found[-1][1] == best and counted
 
 
-def test_one_that_only_picks_among_equals_is_met_by_a_repair():
+def test_one_that_only_picks_among_equals_is_met_by_a_repair(without_propagation):
     model = view("""var 1..9: a; var 1..9: b; constraint int_ne(a, b);
         constraint int_lin_eq([1, 2], [a, b], 20) :: vcbls_redundant;""")
     found, _, counted = solve(model)

@@ -11,6 +11,15 @@ from contextlib import contextmanager
 from vcbls.search.incumbent import Incumbent
 from vcbls.search.protocol import Progress
 
+STEP_SECONDS = 1e-5
+"""Turns a limit on iterations into one on time."""
+
+
+def seconds_left(incumbent: Incumbent) -> float:
+    if incumbent.options.iterations is not None:
+        return incumbent.steps_left() * STEP_SECONDS
+    return incumbent.time_left()
+
 
 class Stopwatch:
     """The time that a turn has taken: by the clock or, where the seed must decide, by estimates."""

@@ -41,20 +41,20 @@ def test_random_models_get_true_answers_and_the_best():
     assert all(judge(seed) for seed in range(150))
 
 
-def test_the_walk_alone_gets_them_too(walks_alone):
+def test_the_walk_alone_gets_them_too(without_propagation):
     assert sum(judge(seed) for seed in range(150, 250)) >= 95
 
 
 @pytest.mark.parametrize("scale", [0, 1 << 25, 1 << 54])
-def test_large_objectives_improve_by_steps_of_one(walks_alone, scale):
+def test_large_objectives_improve_by_steps_of_one(without_propagation, scale):
     model, best = knapsack(scale=scale)
     assert solve(model, iterations=40_000)[0][-1][1] == best
 
 
 def test_a_seed_and_an_iteration_limit_decide_the_run():
     model, _ = knapsack(60)
-    first, again, other = (solve(model, seed=seed, iterations=1_500_000) for seed in (7, 7, 8))
-    assert first[1].restarts > len(members.OPENING)
+    first, again, other = (solve(model, seed=seed, iterations=400_000) for seed in (7, 7, 8))
+    assert first[1].restarts and any("complete search" in line for line in first[2])
     assert (first[0], first[1].moves, first[2]) == (again[0], again[1].moves, again[2])
     assert first[1].moves != other[1].moves
 
@@ -66,26 +66,26 @@ def test_workers_share_the_best_solution():
     assert objectives[-1] == best
 
 
-def test_solutions_of_a_satisfaction_problem_are_distinct(walks_alone):
+def test_solutions_of_a_satisfaction_problem_are_distinct(without_propagation):
     found, progress, _ = solve(permutations(4), solutions=None, iterations=200)
     assert len({tuple(values) for values, _ in found}) == len(found) > 12
     assert progress.status == "solution"
 
 
-def test_the_search_goes_on_from_a_warm_start(walks_alone):
+def test_the_search_goes_on_from_a_warm_start(without_propagation):
     model, _ = knapsack()
     start = {var: int(var.name in ("x3", "x5")) for var in model.variables[:-1]}
     ((values, _),) = solve(replace(model, warm_start=start), iterations=1)[0]
     assert sum(a != b for a, b in zip(values, start.values(), strict=False)) <= 2
 
 
-def test_an_objective_at_its_bound_ends_the_run(walks_alone):
+def test_an_objective_at_its_bound_ends_the_run(without_propagation):
     text = "var 1..9: x; var 1..9: y; constraint int_ne(x, y); solve minimize y;"
     found, progress, _ = solve(parse(text), deadline=time.monotonic() + 600)
     assert (progress.status, found[-1][1], progress.objective_bound) == ("optimal", 1, 1)
 
 
-def test_a_state_that_the_checker_rejects_is_never_delivered(walks_alone, monkeypatch):
+def test_a_state_that_the_checker_rejects_is_never_delivered(without_propagation, monkeypatch):
     monkeypatch.setattr(Formulation, "values", lambda *_: [1, 1, 1])
     found, progress, log = solve(
         permutations(3), deadline=time.monotonic() + 1, compile_untimed=True
@@ -94,7 +94,7 @@ def test_a_state_that_the_checker_rejects_is_never_delivered(walks_alone, monkey
     assert any("rejected" in line for line in log)
 
 
-def test_a_domain_of_trillions_is_searched(walks_alone):
+def test_a_domain_of_trillions_is_searched(without_propagation):
     wide = "var -2000000000000..2000000000000"
     model = parse(
         f"{wide}: x; {wide}: y; constraint int_lin_eq([3,5],[x,y],1234567890123);"
@@ -103,7 +103,7 @@ def test_a_domain_of_trillions_is_searched(walks_alone):
     assert solve(model, iterations=200_000)[0]
 
 
-def test_a_chain_of_20000_definitions_is_searched(walks_alone):
+def test_a_chain_of_20000_definitions_is_searched(without_propagation):
     n = 20_000
     declared = "".join(f"var 0..99: x{k}; " for k in range(n + 1)) + "var 0..99: y;"
     chain = "".join(f"constraint int_max(x{k}, y, x{k + 1});\n" for k in range(n))
@@ -111,7 +111,7 @@ def test_a_chain_of_20000_definitions_is_searched(walks_alone):
     assert solve(parse(declared + chain + ends), iterations=2000)[0]
 
 
-def test_with_no_kernel_and_little_time_a_lean_one_serves(walks_alone, monkeypatch):
+def test_with_no_kernel_and_little_time_a_lean_one_serves(without_propagation, monkeypatch):
     whole = {kernel.path for kernel in walker.usual_kernels()}
     cached, load, loaded, handed_over = Kernel.cached, Kernel.load, set(), set()
     monkeypatch.setattr(Kernel, "cached", lambda k: k.path not in whole and cached(k))

@@ -10,7 +10,10 @@ from vcbls.check import Checker
 from vcbls.search.protocol import Options, Progress
 from vcbls.search.run import run
 
-pytestmark = pytest.mark.skipif(not shutil.which("minizinc"), reason="MiniZinc is not installed")
+pytestmark = [
+    pytest.mark.skipif(not shutil.which("minizinc"), reason="MiniZinc is not installed"),
+    pytest.mark.usefixtures("without_propagation"),
+]
 
 
 def solve(name, **options):

@@ -1,6 +1,7 @@
 """Whole runs in which the searches by propagation have the last word."""
 
 import random
+from functools import partialmethod
 from itertools import combinations
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from tests.search.judging import solve
 from vcbls.flatzinc import parse
 from vcbls.search.portfolio.general import General
+from vcbls.search.tree.opening import Opening
 
 AMPLE = 2_000_000  # iterations
 
@@ -22,12 +24,11 @@ def either_search(request, monkeypatch):
 
 @pytest.fixture
 def neighbourhoods_alone(monkeypatch):
-    """After the first solution."""
-    monkeypatch.setattr("vcbls.search.tree.opening.LARGE", -1)
+    """They begin from the first solution of the host's search."""
+    monkeypatch.setattr(Opening, "run", partialmethod(Opening.run, until_solved=True))
     monkeypatch.setattr(General, "open", lambda _: None)
-    monkeypatch.setattr(
-        General, "_shares", lambda self: [1, 0, 0] if self.incumbent.cost is None else [0, 0, 1]
-    )
+    monkeypatch.setattr(General, "_shares", lambda _: [0, 0, 1])
+    monkeypatch.setattr("vcbls.search.portfolio.search._OPENING_SECONDS", 60)
 
 
 def queens(n, annotation=""):

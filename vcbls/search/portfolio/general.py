@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from vcbls.model.model import Value, Var
 from vcbls.search.portfolio.walks import Walks
-from vcbls.search.timing import Stopwatch, begin_searching, timed
+from vcbls.search.timing import Stopwatch, begin_searching, seconds_left, timed
 from vcbls.search.tree.workshop import Workshop
 
 if TYPE_CHECKING:
@@ -70,8 +70,9 @@ class General:
     def open(self) -> None:
         """Ends most small models, before anything is built for the other searches."""
         if self.small and self._prepare(_OPENING_SECONDS, Stopwatch(self.incumbent)):
+            seconds = min(_OPENING_SECONDS, seconds_left(self.incumbent) / 10)
             for _ in range(3):
-                self._prove(_OPENING_SECONDS / 3, Stopwatch(self.incumbent))
+                self._prove(seconds / 3, Stopwatch(self.incumbent))
 
     def stand_back(self) -> None:
         """Takes note of a structure that is likely to do better, above all than the walks."""

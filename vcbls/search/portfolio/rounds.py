@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from vcbls.search.incumbent import Incumbent
+from vcbls.search.timing import seconds_left
 
 _TRIAL_SHARE, _LONGEST_TRIAL = (
     0.04,
@@ -14,7 +15,6 @@ _TRIAL_SHARE, _LONGEST_TRIAL = (
 _LEAD = 0.8  # with this share of the merit, a search is given a long turn
 _LONG_ROUND = 40.0  # seconds; longer rounds come later, so that an interrupt finds a cooled state
 _LEAST_MERIT = 0.04
-_STEP_SECONDS = 1e-5  # turns a limit on iterations into one on time
 
 
 class Contender(Protocol):
@@ -38,21 +38,21 @@ class Contender(Protocol):
 def take_turns(contenders: Sequence[Contender], incumbent: Incumbent) -> None:
     """Runs until the run is over. With a limit on iterations, the clock decides nothing."""
     tried: set[int] = set()
-    elapsed, trial = 0.0, min(_TRIAL_SHARE * _seconds_left(incumbent), _LONGEST_TRIAL)
+    elapsed, trial = 0.0, min(_TRIAL_SHARE * seconds_left(incumbent), _LONGEST_TRIAL)
 
     def play(contender: Contender, seconds: float) -> None:
         nonlocal elapsed
         if incumbent.over():
             return
         tried.add(id(contender))
-        spent, improved = contender.turn(min(seconds, _seconds_left(incumbent)))
+        spent, improved = contender.turn(min(seconds, seconds_left(incumbent)))
         elapsed += spent
         merit = 2 * contender.merit + 0.3 if improved else contender.merit / 4
         contender.merit = 1 if contender.hopeful else min(max(merit, _LEAST_MERIT), 1)
 
     while not incumbent.over():
         leader, *others = sorted(contenders, key=lambda contender: -contender.merit)
-        left = _seconds_left(incumbent)
+        left = seconds_left(incumbent)
         longest = min(left, max(_LONG_ROUND, 3 * elapsed))
         gaining = leader.merit == 1 and incumbent.cost is not None
         alone = leader.sufficient and gaining and leader.ample > longest / 2
@@ -75,9 +75,3 @@ def take_turns(contenders: Sequence[Contender], incumbent: Incumbent) -> None:
             for contender, seconds in zip(others, shares[1:], strict=True):
                 play(contender, seconds)
             play(leader, left if last else shares[0])
-
-
-def _seconds_left(incumbent: Incumbent) -> float:
-    if incumbent.options.iterations is not None:
-        return incumbent.steps_left() * _STEP_SECONDS
-    return incumbent.time_left()

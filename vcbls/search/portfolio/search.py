@@ -10,7 +10,6 @@ from vcbls.search.incumbent import Incumbent
 from vcbls.search.portfolio.general import General
 from vcbls.search.portfolio.preparation import Preparation
 from vcbls.search.portfolio.rounds import Contender, take_turns
-from vcbls.search.portfolio.structured import StructureWorker, structures_of
 from vcbls.search.portfolio.walks import Walks
 from vcbls.search.timing import timed
 from vcbls.search.tree.opening import Opening
@@ -33,9 +32,14 @@ def search(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None
             opening.run(_OPENING_SECONDS)
     if not hurried:
         generals[0].open()
+    if incumbent.over():
+        return
+    # Imported late: most small models have ended by now.
+    from vcbls.search.portfolio.structured import StructureWorker, structures_of
+
     with timed(incumbent.progress, "building", "init_time"):
         # A structure is an implicit constraint that also defines what follows from it.
-        wanted = policy.implicit and policy.one_way and not incumbent.over()
+        wanted = policy.implicit and policy.one_way
         structures = structures_of(simplified, incumbent) if wanted else []
         for structure in structures if not incumbent.warm_start else ():
             structure.open()

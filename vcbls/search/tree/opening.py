@@ -12,7 +12,6 @@ from vcbls.search.incumbent import Incumbent
 
 LARGE = 30_000
 """Constraints: above this, one way down takes longer than the compiled search does to start."""
-_STEP = 0.01  # seconds between two looks at the clock
 
 
 class Opening:
@@ -24,15 +23,14 @@ class Opening:
         """Goes on for that long, by its count of work."""
         incumbent = self.incumbent
         with collector_paused():
-            for _ in range(max(round(seconds / _STEP), 1)):
-                if incumbent.over() or (until_solved and incumbent.cost is not None):
+            while seconds > 0 and not incumbent.over():
+                if until_solved and incumbent.cost is not None:
                     break
-                if next(self._steps, None) is None:
-                    break
+                seconds -= next(self._steps, seconds)
         incumbent.flush()
 
-    def _search(self) -> Iterator[bool]:
-        """Tries the annotations and some plain orders in turn, each for longer than the last."""
+    def _search(self) -> Iterator[float]:
+        """Tries the annotations and plain orders in turn, ever longer. Gives each node's time."""
         incumbent, model = self.incumbent, self.whole.model
         try:
             backtracker = Backtracker(model)
@@ -46,23 +44,21 @@ class Opening:
         for rules in (("dom_w_deg", "min"), ("smallest", "min"), ("input_order", "max")):
             orders.append([Phase(decisions, *rules)])
         prefer = self.whole.project(incumbent.warm_start)
-        step, steps = int(_STEP * WORK_PER_SECOND), 8 + len(model.constraints) // 1000
-        pause = backtracker.work + step
+        length = 0.08 + len(model.constraints) / 100_000
         while True:
             for phases in orders:
-                left = steps
+                left, work = length, backtracker.work
                 for values in backtracker.search(phases, prefer=prefer):
                     if values is not None:
                         restored = self.whole.restore(values)
                         incumbent.offer_values(restored.copy, incumbent.cost_of(restored))
                     backtracker.demand(incumbent.target)
-                    if backtracker.work >= pause or (values is not None and incumbent.over()):
-                        pause, left = backtracker.work + step, left - 1
-                        yield True
-                        if not left:
-                            break
+                    seconds, work = (backtracker.work - work) / WORK_PER_SECOND, backtracker.work
+                    yield seconds
+                    if (left := left - seconds) < 0:
+                        break
                 else:
                     if backtracker.complete:
                         incumbent.rule_out(backtracker.target)
                     return
-            steps *= 2
+            length *= 2

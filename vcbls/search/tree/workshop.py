@@ -18,7 +18,7 @@ from vcbls.model.model import Value, Var
 from vcbls.presolve import Simplified, Unsatisfiable, simplify
 from vcbls.search.formulation import by_variable, demanding
 from vcbls.search.incumbent import Incumbent
-from vcbls.search.timing import Stopwatch, timed
+from vcbls.search.timing import STEP_SECONDS, Stopwatch, timed
 
 if TYPE_CHECKING:
     from vcbls.search.tree.choices import Choices
@@ -117,13 +117,15 @@ class Workshop:
     ) -> Outcome:
         """Runs a path for a moment, and offers what it finds."""
         incumbent = self.incumbent
-        outcome = tree.run(path, target, _SLICE, failures, incumbent.steps_left(), solutions)
+        # A node is an iteration. Of a few, one call must not use up what the others need too.
+        nodes = incumbent.steps_left() // 20 + 1
+        outcome = tree.run(path, target, _SLICE, failures, nodes, solutions)
         incumbent.count(max(outcome.nodes, 1))
         if outcome.solved and (incumbent.target is None or tree.cost <= incumbent.target):
             values = tree.values[: len(self.whole.model.variables)].tolist()
             incumbent.offer_values(lambda: self.whole.restore(values), tree.cost)
         incumbent.flush_if_due()
-        watch.add(outcome.seconds + _CALL_SECONDS)
+        watch.add(max(outcome.seconds, outcome.nodes * STEP_SECONDS) + _CALL_SECONDS)
         return outcome
 
     def project(self, state: list[Value]) -> Ints:
