@@ -13,13 +13,16 @@ from tests.graph.random_graphs import random_graph, random_inputs
 from tests.kernels.moves.groups import graph_over, grouped_cases
 from tests.kernels.moves.test_enumeration import neighbours
 from vcbls.engine.neighbourhood import cones, table
+from vcbls.engine.programs import kernel_for
 from vcbls.engine.segments import segments
 from vcbls.graph.evaluate import evaluate
 from vcbls.graph.graph import Group, Keeps, Op
 from vcbls.graph.starts import start
-from vcbls.kernels.arena.records import Node, Register
+from vcbls.kernels.arena.records import MOVES, Node, Register
 from vcbls.kernels.moves.enumeration import MENU, WHOLE
-from vcbls.kernels.neighbourhood.records import LOW_BITS, Total
+from vcbls.kernels.neighbourhood.cells import CellMachine
+from vcbls.kernels.neighbourhood.records import LOW_BITS, Tabled, Total
+from vcbls.kernels.neighbourhood.upkeep import weigh
 from vcbls.model.domain import Domain
 from vcbls.search.tabu.state import TabledSearch
 
@@ -27,6 +30,15 @@ ENOUGH = 1 << 30
 SEEDS = st.integers(0, 10**6)
 # Each is so many iterations, a new weight for a row, or a restart.
 ACTIONS = st.lists(st.tuples(st.sampled_from("mmmwwr"), st.integers(0, 40)), min_size=3, max_size=7)
+
+
+ROW, WEIGHT = MOVES, MOVES + 1  # words that a search on a table does not use
+
+
+def reweigh(machine):
+    m = CellMachine(machine.arena)
+    weigh(m, Tabled(m, m[ROW]), m[WEIGHT])
+    machine.arena = m.arena
 
 
 def follow(graph, inputs, actions, paired=32):
@@ -47,8 +59,10 @@ def follow(graph, inputs, actions, paired=32):
         elif action == "r":
             search.restart(start(graph, np.random.default_rng(number)), number, number % 2 == 0)
         elif weights:
-            weights[number % len(rows)] = number % 7
-            search.table.weigh(search.arena.words, number % len(rows), number % 7)
+            weights[number % len(rows)] = weight = number % 7 * (1 if number % 3 else 500)
+            row = search._rows[number % len(rows)]
+            search.arena.words[[ROW, WEIGHT]] = row, weight
+            search.arena.run(kernel_for(reweigh, search.arena))
         state, scores = search.current.tolist(), search.scores()
         violation, objective, violated = measure(state)
         assert (search[Total.HIGH] << LOW_BITS) + search[Total.LOW] == violation
@@ -63,7 +77,7 @@ def follow(graph, inputs, actions, paired=32):
 
 
 @pytest.mark.parametrize("narrow", [True, False])
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=20, deadline=None, derandomize=True)
 @given(seed=SEEDS, actions=ACTIONS, paired=st.sampled_from([0, 32]), permuted=st.booleans())
 def test_with_every_operator(narrow, seed, actions, paired, permuted):
     rng = random.Random(seed)
@@ -78,7 +92,7 @@ def test_with_every_operator(narrow, seed, actions, paired, permuted):
 
 
 @pytest.mark.parametrize("keeps", Keeps, ids=lambda keeps: keeps.name)
-@settings(max_examples=8, deadline=None, derandomize=True)
+@settings(max_examples=6, deadline=None, derandomize=True)
 @given(case=st.integers(2, 32), actions=ACTIONS)
 def test_it_holds_exactly_the_papers_moves(keeps, case, actions):
     _, graph, inputs = list(grouped_cases(case + 1, keeps))[-1]

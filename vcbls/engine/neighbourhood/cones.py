@@ -143,4 +143,4 @@ def transparent(graph: Graph) -> np.ndarray:
     for bins in _histograms(graph):
         plain[bins] = False
     plain[: graph.inputs] = True
-    return np.asarray(plain)
+    return np.asarray(plain & (graph.sign == 0))  # a new weight must find the cells of a row

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -50,8 +50,13 @@ def count_lanes(graph: Graph, laid: Sequence[Segment], paired: int) -> float:
     return lanes
 
 
-def paginate(graph: Graph, laid: Sequence[Segment], paired: int) -> Pages:
-    """The pages are in order of family. More than `paired` Booleans swap by pivots."""
+def paginate(
+    graph: Graph, laid: Sequence[Segment], paired: int, whole: Container[int] = ()
+) -> Pages:
+    """The pages are in order of family. More than `paired` Booleans swap by pivots.
+
+    The inputs in `whole` get no menu.
+    """
 
     def order(segment: Segment) -> tuple[Family, bool]:
         return segment.family, _pivoted(segment, paired)
@@ -63,21 +68,23 @@ def paginate(graph: Graph, laid: Sequence[Segment], paired: int) -> Pages:
     for (family, pivots), segments in groupby(sorted(laid, key=order), order):
         lists = [np.array(segment.inputs) for segment in segments]
         if pivots:
-            pieces = [(Kind.PIVOTS, np.hstack([_values(graph, k) for k in each])) for each in lists]
+            pieces = [
+                (Kind.PIVOTS, np.hstack([_values(graph, k, False) for k in each])) for each in lists
+            ]
         elif family < Family.TRANSFER:
             kind = Kind.COUNTED if family == Family.RECOUNT else Kind.VALUES
-            pieces = list(_by_value(graph, kind, np.concatenate(lists).tolist()))
+            pieces = list(_by_value(graph, kind, np.concatenate(lists).tolist(), whole))
         else:
             kind = Kind.CIRCUIT if family == Family.CIRCUIT else Kind.PAIRS
             pieces = [(kind, np.hstack([_by_pair(graph, family, each, signs) for each in lists]))]
         for kind, lanes in pieces:
             count = -(-lanes.shape[1] // LANES)
-            whole = np.zeros((5, count * LANES), np.int64)
-            whole[:2], whole[:, : lanes.shape[1]] = -1, lanes
+            filled = np.zeros((5, count * LANES), np.int64)
+            filled[:2], filled[:, : lanes.shape[1]] = -1, lanes
             labels = (
                 np.full(count, label) for label in (family, kind, len(parts) if pivots else -1)
             )
-            parts.append((*labels, *whole.reshape(5, -1, LANES)))
+            parts.append((*labels, *filled.reshape(5, -1, LANES)))
     pages = Pages(*map(np.concatenate, zip(*parts, strict=True)))
     begins = (np.diff(pages.run, prepend=-2) != 0) | (pages.run < 0) & (
         np.arange(len(pages.run)) % _RUN == 0
@@ -85,25 +92,28 @@ def paginate(graph: Graph, laid: Sequence[Segment], paired: int) -> Pages:
     return pages._replace(run=begins.cumsum())
 
 
-def _values(graph: Graph, k: int) -> Ints:
+def _values(graph: Graph, k: int, drawn: bool) -> Ints:
     """[5, lanes] of an input."""
     domain = graph.domains[k]
-    values = np.arange(MENU + 1) if domain.size > WHOLE else np.fromiter(domain, np.int64)
+    values = np.arange(MENU + 1) if drawn else np.fromiter(domain, np.int64)
     lanes = np.zeros((5, len(values) - 1), np.int64)
     lanes[0], lanes[1], lanes[2], lanes[3] = k, -1, values[:-1], values[1:]
     return lanes
 
 
-def _by_value(graph: Graph, kind: Kind, inputs: list[int]) -> Iterator[tuple[Kind, Ints]]:
+def _by_value(
+    graph: Graph, kind: Kind, inputs: list[int], whole: Container[int]
+) -> Iterator[tuple[Kind, Ints]]:
     """[5, lanes] for some pages. An input that is split over pages has them to itself."""
     waiting: list[Ints] = []
     used = 0
     for k in inputs:
-        lanes = _values(graph, k)
+        drawn = graph.domains[k].size > WHOLE and k not in whole
+        lanes = _values(graph, k, drawn)
         if waiting and used + lanes.shape[1] > LANES:
             yield kind, np.hstack(waiting)
             waiting, used = [], 0
-        if graph.domains[k].size > WHOLE:
+        if drawn:
             yield Kind.MENU, lanes
         else:
             waiting.append(lanes)

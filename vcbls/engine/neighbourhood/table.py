@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from operator import mul
 from typing import Any, NamedTuple
@@ -56,6 +56,7 @@ class Plan(NamedTuple):
     node: Ints  # [cells]
     page: Ints  # [cells]
     words: int
+    reach: int  # no move changes the unweighted violation by more
 
 
 class Scores(NamedTuple):
@@ -75,10 +76,30 @@ def plan_table(graph: Graph, laid: Sequence[Segment]) -> Plan | None:
     return _plan(graph, laid, 0)
 
 
+def plan_values(
+    graph: Graph, inputs: Sequence[int], whole: Container[int], heaviest: int
+) -> Plan | None:
+    """The table of these inputs' reassignments, in this order, under weights up to `heaviest`.
+
+    Those in `whole` get no menu, however large their domains are.
+    """
+    if (
+        not inputs
+        or sum(graph.domains[k].size for k in inputs if k in whole) * _PAGE_WORDS
+        > LANES * MOST_WORDS
+    ):
+        return None
+    return _fitted(graph, paginate(graph, [Segment(Family.REASSIGN, inputs)], 0, whole), heaviest)
+
+
 def _plan(graph: Graph, laid: Sequence[Segment], paired: int) -> Plan | None:
     if not 0 < count_lanes(graph, laid, paired) * _PAGE_WORDS <= LANES * MOST_WORDS:
         return None
-    graph, pages = cones.with_narrow_maxima(graph), paginate(graph, laid, paired)
+    return _fitted(graph, paginate(graph, laid, paired), 1)
+
+
+def _fitted(graph: Graph, pages: Pages, heaviest: int) -> Plan | None:
+    graph = cones.with_narrow_maxima(graph)
     if not len(pages.kind):
         return None
     room = MOST_WORDS - len(pages.kind) * _PAGE_WORDS
@@ -95,8 +116,8 @@ def _plan(graph: Graph, laid: Sequence[Segment], paired: int) -> Plan | None:
     reach = np.bincount(page, spread[node]).max()  # of the change of the violation
     if room < 0 or reach >= 2**62:
         return None
-    graph = replace(graph, narrow=graph.narrow and bool(reach < 2**31))
-    return Plan(graph, pages, node, page, MOST_WORDS - room)
+    graph = replace(graph, narrow=graph.narrow and bool(reach * heaviest < 2**31))
+    return Plan(graph, pages, node, page, MOST_WORDS - room, int(reach))
 
 
 def _touched(graph: Graph, pages: Pages, whole: Family) -> tuple[Ints, Ints]:
@@ -140,7 +161,7 @@ class ScoreTable:
     def __init__(self, layout: Layout, plan: Plan) -> None:
         """Adds it to a layout of the plan's graph that has its groups."""
         self.graph, self._address, self._pages = plan.graph, layout.address, plan.pages
-        self._rows, self._weights = layout.rows, np.ones(len(layout.rows), np.int64)
+        self._rows = layout.rows
         self._leaf = cones.leaves(plan.graph)
         order = np.argsort(self._key(plan.node, plan.page))
         self._node, self._page = plan.node[order], plan.page[order]  # [cells]
@@ -192,20 +213,6 @@ class ScoreTable:
         marks = np.asarray(marks_of(self._cell, len(words)))  # type: ignore[arg-type]
         np.bitwise_or.at(words, marks, (1 << self._cell // SLOT % LANES).astype(words.dtype))
 
-    def weigh(self, words: Words, row: int, weight: int) -> None:
-        """Gives a row, by its number, an integer weight. All begin at 1."""
-        node = self._rows[row]
-        cells = np.flatnonzero(self._node == node)
-        coefs = self._links[cells, Link.edges_end] - Edge.WORDS + Edge.coef
-        gain = self.graph.sign[node] * weight - words[coefs]
-        changes = words[(self._cell[cells] + Slot.of_value)[:, None] + np.arange(LANES)]
-        totals = (self.pages[self._page[cells]] + Page.violation)[:, None] + np.arange(LANES)
-        words[totals] += gain[:, None] * changes
-        words[coefs] += gain
-        self._weights[row] = weight
-        words[self._address[node] + Tabled.row_weight] = self.graph.sign[node] * weight
-        self._add_up(words)
-
     def scores(self, words: Words) -> Scores:
         """What the pages hold. Those that a sweep has passed since the last move are up to date."""
         records = words[self.pages[0] : self.pages[-1]].reshape(-1, Page.WORDS)
@@ -225,8 +232,10 @@ class ScoreTable:
         return Scores(Moves(inputs, values), violation, objective)
 
     def _add_up(self, words: Words) -> None:
-        violations = np.abs(words[self._address[self._rows] + Node.value])
-        total = sum(map(mul, self._weights.tolist(), violations.tolist()))
+        rows = self._address[self._rows]
+        total = sum(
+            map(mul, words[rows + Tabled.row_weight].tolist(), words[rows + Node.value].tolist())
+        )
         words[[Total.HIGH, Total.LOW]] = divmod(total, 1 << LOW_BITS)
 
     def _key(self, node: Any, page: Any) -> Ints:

@@ -3,23 +3,41 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from vcbls.graph.graph import Op
 from vcbls.kernels.arena.machine import LANES, Machine, Word
 from vcbls.kernels.arena.records import SLOT
 from vcbls.kernels.arena.views import Record
-from vcbls.kernels.neighbourhood.records import Link, link_of, marks_of
+from vcbls.kernels.neighbourhood.records import Kind, Link, link_of, marks_of
 from vcbls.xla.pin import pin
 
 View = TypeVar("View", bound=Record)
 
 
 class CellMachine(Machine):
+    def __init__(self, arena: Array, ops: Iterable[Op] = Op, kinds: Iterable[Kind] = Kind) -> None:
+        """Code is traced only for these operators, and these kinds of page."""
+        super().__init__(arena)
+        self.ops, self.kinds = frozenset(ops), frozenset(kinds)
+
+    def when_among(
+        self, value: Array, wanted: Sequence[Op] | Sequence[Kind], then: Callable[[], None]
+    ) -> None:
+        """`when` for an operator or a kind. Those that are wanted are consecutive."""
+        if not set(wanted).isdisjoint(self.ops if isinstance(wanted[0], Op) else self.kinds):
+            test = (
+                value == wanted[0]
+                if len(wanted) == 1
+                else (value >= wanted[0]) & (value <= wanted[-1])
+            )
+            self.when(test, then)
+
     def peek(self, address: Word, size: int = LANES) -> Array:
         """A load that XLA may fuse. What is made of it must be `settled` before the next write."""
         return lax.dynamic_slice(self.arena, [self._index(address)], [size])
@@ -27,6 +45,10 @@ class CellMachine(Machine):
     def settled(self, value: Array) -> Array:
         """Words that were computed from a `peek`, and that later writes wait for."""
         return lax.reshape(self._read(lax.reshape(value, (value.size,))), value.shape)
+
+    def fence(self) -> None:
+        """Orders the reads so far before later writes, even if XLA removes a loop between them."""
+        self._fence()
 
     def update(self, address: Word, change: Callable[[Array], Array], size: int = LANES) -> None:
         """Reads and writes in one pass, which XLA does in place if both have the same index."""

@@ -56,7 +56,8 @@ def outdate(m: CellMachine, node: Tabled, old: Array) -> None:
         m.each(first, first + RECORD * jnp.where(everyone, members.size, 1), unseat, RECORD)
 
     unseat(node.address)
-    m.when(members.keeps >= Keeps.CIRCUIT, relink)
+    if Kind.CIRCUIT in m.kinds:
+        m.when(members.keeps >= Keeps.CIRCUIT, relink)
 
 
 def renew(m: CellMachine, page: Page) -> None:
@@ -67,15 +68,21 @@ def renew(m: CellMachine, page: Page) -> None:
         return Pair(m, lanes + Pair.WORDS * lane).hold()
 
     def elaborate() -> None:
-        m.when(kind <= Kind.MENU, lambda: m.each_bit(stale, lambda k: _values(m, page, lanes, k)))
-        m.when(kind == Kind.PAIRS, lambda: m.each_bit(stale, lambda k: _pair(m, page, pair(k), k)))
-        m.when(
-            kind == Kind.CIRCUIT, lambda: m.each_bit(stale, lambda k: _rewire(m, page, pair(k), k))
+        m.when_among(
+            kind,
+            [Kind.COUNTED, Kind.MENU],
+            lambda: m.each_bit(stale, lambda k: _values(m, page, lanes, k)),
+        )
+        m.when_among(
+            kind, [Kind.PAIRS], lambda: m.each_bit(stale, lambda k: _pair(m, page, pair(k), k))
+        )
+        m.when_among(
+            kind, [Kind.CIRCUIT], lambda: m.each_bit(stale, lambda k: _rewire(m, page, pair(k), k))
         )
         m.add(Register.WORK, m.word(20))
 
     m.each_bit(jnp.where(kind <= Kind.PIVOTS, stale, 0), lambda k: _plain(m, page, lanes, k))
-    m.when(kind > Kind.PIVOTS, elaborate)
+    m.when_among(kind, list(Kind)[Kind.COUNTED :], elaborate)
     page.stale = 0
 
 

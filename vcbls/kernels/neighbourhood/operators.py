@@ -26,13 +26,13 @@ def apply(m: CellMachine, cell: Array, node: Node) -> None:
 
     def with_arguments() -> None:
         held, cells = node.hold(Node.args, Node.args_end), m.link(cell).args
-        m.when(op == Op.MAX, lambda: _maximum(m, cell, held, cells))
-        m.when(op == Op.ELEMENT, lambda: _element(m, cell, held, cells))
-        m.when(op == Op.ITEM, lambda: _item(m, cell, held, Load(m, cells.address)))
+        m.when_among(op, [Op.MAX], lambda: _maximum(m, cell, held, cells))
+        m.when_among(op, [Op.ELEMENT], lambda: _element(m, cell, held, cells))
+        m.when_among(op, [Op.ITEM], lambda: _item(m, cell, held, Load(m, cells.address)))
         m.when((op > Op.ELEMENT) & (op != Op.ITEM), lambda: _rare(m, cell, held, cells))
 
-    m.when(op == Op.LOOKUP, lookup)
-    m.when(op != Op.LOOKUP, with_arguments)
+    m.when_among(op, [Op.LOOKUP], lookup)
+    m.when_among(op, list(Op)[Op.MAX :], with_arguments)
 
 
 def _after(m: CellMachine, node: Node, cell: Array) -> Array:
@@ -80,12 +80,12 @@ def _rare(m: CellMachine, cell: Array, node: Node, cells: Words) -> None:
         sums = m.settled(node.sum + m.peek(cell))
         other = m.settled(_after(m, node.argument(), cells[0]))
         m[RAW] = sums * other
-        m.when(op == Op.DIVIDE, lambda: m.__setitem__(RAW, divide(sums, other)))
-        m.when(op == Op.POWER, lambda: m.__setitem__(RAW, power(sums, other)))
+        m.when_among(op, [Op.DIVIDE], lambda: m.__setitem__(RAW, divide(sums, other)))
+        m.when_among(op, [Op.POWER], lambda: m.__setitem__(RAW, power(sums, other)))
 
-    m.when(op <= Op.POWER, arithmetic)
-    m.when(op == Op.CYCLE, lambda: _cycle(m, cell, node, cells))
-    m.when(op == Op.SPAN, lambda: _span(m, cell, node, Load(m, cells.address)))
+    m.when_among(op, [Op.PRODUCT, Op.DIVIDE, Op.POWER], arithmetic)
+    m.when_among(op, [Op.CYCLE], lambda: _cycle(m, cell, node, cells))
+    m.when_among(op, [Op.SPAN], lambda: _span(m, cell, node, Load(m, cells.address)))
 
 
 def _cycle(m: CellMachine, cell: Array, node: Node, cells: Words) -> None:

@@ -41,6 +41,8 @@ from vcbls.kernels.neighbourhood.records import (
 )
 
 _LOW = (1 << LOW_BITS) - 1
+_HALF = LOW_BITS // 2
+_HALF_MASK = (1 << _HALF) - 1
 
 
 def refresh(m: CellMachine, page: Page) -> None:
@@ -110,9 +112,7 @@ def commit(
     """
     page, defined = page.hold(Page.kind, Page.lanes), first_defined(m)
     m.add(Register.BATCH, m.word(1))
-    low = m[Total.LOW] + ((change := m[page.address + Page.violation + lane]) & _LOW)
-    m[Total.LOW] = low & _LOW
-    m.add(Total.HIGH, (change >> LOW_BITS) + (low >> LOW_BITS))
+    _add_to_total(m, m[page.address + Page.violation + lane])
     pair, single = Pair(m, page.lanes + Pair.WORDS * lane), ValuesLane(m, page.lanes + lane).cell
     for cell in (pair.one_cell, pair.other_cell, pair.third_cell):
         m.mark(jnp.where(page.kind <= Kind.MENU, single, cell))
@@ -140,8 +140,10 @@ def commit(
         def further() -> None:
             m.when(sets, set_input)
             m.when(wakes, lambda: _wake(m, was, mark_listed))
-            m.when(
-                was.op >= Op.ITEM, lambda: _mark_bins(m, Load(m, link.args.address), lane, was.op)
+            m.when_among(
+                was.op,
+                [Op.ITEM, Op.SPAN],
+                lambda: _mark_bins(m, Load(m, link.args.address), lane, was.op),
             )
 
         sets = (of_value != 0) & (node.address < defined)
@@ -156,6 +158,37 @@ def commit(
         m.loop(lambda marks: marks != 0, turn, m[m.marks(first)])
 
     m.each(page.cells, page.cells_end, among, MARKED)
+
+
+def weigh(m: CellMachine, row: Tabled, weight: Array) -> None:
+    """Gives a row another weight. All begin at 1."""
+    signed = row.sign * weight
+    gain = signed - row.row_weight
+    row.row_weight = signed
+    # The row's value times a weight may not fit in a word, so its two parts are added apart.
+    amount, factor = jnp.abs(row.value), gain * row.sign
+    m.add(Total.HIGH, (amount >> _HALF) * (factor >> _HALF))
+    for part in (
+        (amount >> _HALF) * (factor & _HALF_MASK),
+        (amount & _HALF_MASK) * (factor >> _HALF),
+    ):
+        m.add(Total.HIGH, part >> _HALF)
+        _add_to_total(m, (part & _HALF_MASK) << _HALF)
+    _add_to_total(m, (amount & _HALF_MASK) * (factor & _HALF_MASK))
+
+    def one(at: Array) -> None:
+        cell = m[at]
+        edge, changes = Edge(m, m.link(cell).edges_end - Edge.WORDS), Slot(m, cell).of_value
+        edge.coef = signed
+        m.add(edge.reader, gain * changes)
+
+    m.each(row.cells, row.cells_end, one)
+
+
+def _add_to_total(m: CellMachine, change: Array) -> None:
+    low = m[Total.LOW] + (change & _LOW)
+    m[Total.LOW] = low & _LOW
+    m.add(Total.HIGH, (change >> LOW_BITS) + (low >> LOW_BITS))
 
 
 def total(m: CellMachine) -> Array:

@@ -42,34 +42,47 @@ def scores(problem: Problem, state: State) -> Array:
 
 
 def step(problem: Problem, state: State) -> State:
-    size, time = len(state.place), state.time
-    places, change = count(size), pin(scores(problem, state))
-    free = jnp.minimum(state.until, state.until.T) <= time
-    open_ = problem.movable & (free | (change < state.best_cost - state.cost))
+    change = pin(scores(problem, state))
+    i, j = pick(problem, state, change, state.best_cost - state.cost)
+    return swap(problem, state, i, j, at(change, i, j))
+
+
+def pick(problem: Problem, state: State, change: Array, margin: Array) -> tuple[Array, Array]:
+    """The best swap that is not tabu, or that changes the cost by less than `margin`."""
+    free = jnp.minimum(state.until, state.until.T) <= state.time
+    open_ = problem.movable & (free | (change < margin))
     # If every swap is tabu, this is that of the first facility with itself.
-    i, j = jnp.divmod(least(jnp.where(open_, real(change), BARRED)), np.int32(size))
+    i, j = jnp.divmod(least(jnp.where(open_, real(change), BARRED)), np.int32(len(change)))
+    return i, j
 
-    def exchanged(table: Array, axis: int) -> Array:
+
+def swap(problem: Problem, state: State, i: Array, j: Array, change: Array) -> State:
+    """Exchanges the places of two facilities, which adds `change` to the cost."""
+    places, time = count(len(state.place)), state.time
+
+    def exchanged(table: Array, axis: int, *read: Array) -> Array:
+        """In place: the index of the first write depends on all that has been read."""
         a, b = (pin(lax.dynamic_slice_in_dim(table, k, 1, axis)) for k in (i, j))
-        table = lax.dynamic_update_slice_in_dim(table, b, i, axis)
-        return lax.dynamic_update_slice_in_dim(table, a, j, axis)
+        zero = sum(each.ravel()[0] for each in (a, b, *read)) & pin(np.zeros((), table.dtype))
+        table = pin(lax.dynamic_update_slice_in_dim(table, b, i | zero.astype(i.dtype), axis))
+        return pin(lax.dynamic_update_slice_in_dim(table, a, j, axis))
 
-    share = state.share
-    for flow, apart in zip(problem.flows, state.apart, strict=True):
-        # The rows of one layer are the columns of the other.
-        share += pin(at(flow, i) - at(flow, j))[:, None] * pin(at(apart, j) - at(apart, i))
+    # The rows of one layer are the columns of the other.
+    share, shifts = state.share, [pin(at(apart, j) - at(apart, i)) for apart in state.apart]
+    for flow, shift in zip(problem.flows, shifts, strict=True):
+        share += pin(at(flow, i) - at(flow, j))[:, None] * shift
     until = exchanged(state.until, 1)
     for salt, back in enumerate(((i, j), (j, i))):
         tenure = problem.tenure * uniform(state.dice, 2 * time + salt) ** 3
-        until = lax.dynamic_update_slice(
-            until, (time + 2 + tenure.astype(np.int32))[None, None], back
+        until = pin(
+            lax.dynamic_update_slice(until, (time + 2 + tenure.astype(np.int32))[None, None], back)
         )
     place = jnp.where(places == i, at(state.place, j), state.place)
     place = jnp.where(places == j, at(state.place, i), place)
-    cost = state.cost + at(change, i, j)
+    cost = state.cost + change
     return State(
         place,
-        tuple(exchanged(exchanged(apart, 0), 1) for apart in state.apart),
+        tuple(exchanged(exchanged(apart, 0, *shifts), 1) for apart in state.apart),
         exchanged(pin(share), 1),
         until,
         cost,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -34,19 +34,36 @@ class State(NamedTuple):
     dice: Data
 
 
+def is_proper(state: State) -> Array:
+    return pin(~((state.own > 0) | (state.colour >= state.limit)).any())
+
+
 def step(problem: Problem, state: State) -> State:
+    return steered_step(problem, state, is_proper(state))[0]
+
+
+def steered_step(
+    problem: Problem, state: State, proper: Array, bias: Array | None = None, restless: Any = False
+) -> tuple[State, Array]:
+    """Also gives the vertex that may have moved. `bias` [colours, vertices] adds to the scores.
+
+    A vertex with no clash moves only if its bias is negative, or it is `restless` [vertices].
+    """
     colour, near, own, until, limit, best, solved, time, dice = state
     width, size = near.shape
-    proper = pin(~((own > 0) | (colour >= limit)).any())
     best = jnp.where(proper, colour, best)
     limit = pin(jnp.where(proper, jnp.maximum(colour.max(), problem.fewest), limit))
     loss = pin(jnp.where(colour >= limit, _WIDEST // 2, own))
     colours, cells = count(width)[:, None], count(width * size).reshape(width, size)
-    open_ = (loss > 0) & (colours < limit) & (colours != colour) & (until <= time)
+    change, wanted = near - loss, loss > 0
+    if bias is not None:
+        change += jnp.clip(bias, -_WIDEST // 8, _WIDEST // 8).astype(np.int32)
+        wanted |= (bias < 0) | restless
+    open_ = wanted & (colours < limit) & (colours != colour) & (until <= time)
     # Ties are broken by a random mask on the places.
     bits = (width * size - 1).bit_length()
     mask = pin(noise(dice, 2 * time) & ((1 << bits) - 1))
-    keys = (jnp.clip(near - loss, -_WIDEST, _WIDEST) << bits) | (cells ^ mask)
+    keys = (jnp.clip(change, -_WIDEST, _WIDEST) << bits) | (cells ^ mask)
     key = pin(jnp.where(open_, keys, _NONE).min())
     moves = key != _NONE
     new, vertex = jnp.divmod(jnp.where(moves, (key ^ mask) & ((1 << bits) - 1), 0), np.int32(size))
@@ -60,7 +77,7 @@ def step(problem: Problem, state: State) -> State:
     own += row * ((colour == new).astype(np.int32) - (colour == old).astype(np.int32))
     own = put(own, vertex, at(arrived, vertex))
     colour, near = put(colour, vertex, new), put(near, new, arrived)
-    return State(colour, near, own, until, limit, best, solved | proper, time + 1, dice)
+    return State(colour, near, own, until, limit, best, solved | proper, time + 1, dice), vertex
 
 
 def run(problem: Problem, state: State, steps: Array) -> State:

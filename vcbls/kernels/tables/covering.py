@@ -6,7 +6,8 @@ and covers one of those.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -96,6 +97,14 @@ def _oldest_least(keys: Array, flipped: Array) -> Array:
     return pin(jnp.where(ages == pin(ages.min()), count(len(keys)), len(keys) - 1).min())
 
 
+def spare(problem: Problem, cover: Cover, time: Array, bias: Any = 0) -> Array:
+    """The chosen column that does least for its price. `bias` [columns] adds to its worth."""
+    worth = real(cover.score) + bias
+    fresh = (cover.flipped >= time - 1) & (worth > 0)
+    loss = jnp.where(fresh, _NONE - 1, ordered(worth * problem.thrift))
+    return _oldest_least(jnp.where(cover.chosen > 0, loss, _NONE), cover.flipped)
+
+
 def _shed(problem: Problem, state: State) -> State:
     def too_dear(carry: tuple[State, Array]) -> Array:
         now, left = carry
@@ -108,16 +117,14 @@ def _shed(problem: Problem, state: State) -> State:
         better = pin((cover.cost < best_cost) & (cover.covers.min() > 0))
         best = jnp.where(better, cover.chosen, best)
         best_cost = jnp.where(better, cover.cost, best_cost)
-        fresh = (cover.flipped >= time - 1) & (cover.score > 0)
-        loss = jnp.where(fresh, _NONE - 1, ordered(real(cover.score) * problem.thrift))
-        column = _oldest_least(jnp.where(cover.chosen > 0, loss, _NONE), cover.flipped)
+        column = spare(problem, cover, time)
         cover = flip(problem, cover, weight, column, time)
         return State(cover, weight, best, best_cost, time, dice), left - 1
 
     return lax.while_loop(too_dear, drop, (state, total(state.cover.chosen)))[0]
 
 
-def _weigh(problem: Problem, cover: Cover, weight: Array) -> tuple[Array, Array]:
+def weigh(problem: Problem, cover: Cover, weight: Array) -> tuple[Array, Array]:
     """The scores and the weights, after each bare row has gained 1."""
     rows, size = count(len(weight)), len(weight)
     gains = pin(jnp.where((cover.covers == 0) & (weight < problem.heaviest), rows, size))
@@ -133,21 +140,35 @@ def _weigh(problem: Problem, cover: Cover, weight: Array) -> tuple[Array, Array]
     return score, weight + (gains < size)
 
 
-def step(problem: Problem, state: State) -> State:
-    cover, weight, best, best_cost, time, dice = _shed(problem, state)
-    score, weight = _weigh(problem, cover, weight)
-    rows = count(len(weight))
-    last = (1 << (len(weight) - 1).bit_length()) - 1
+def coverer(
+    problem: Problem,
+    cover: Cover,
+    time: Array,
+    dice: Array,
+    bias: Callable[[Array], Any] = lambda _: 0,
+) -> Array:
+    """The best column of a random bare row. `bias(columns)` takes from their worth."""
+    rows = count(len(cover.covers))
+    last = (1 << (len(rows) - 1).bit_length()) - 1
     lots = (noise(pin(noise(dice, 2 * time)), rows) & ~last) | rows
     row = pin(jnp.where(cover.covers == 0, lots, -1).max())
     row = jnp.where(row < 0, 0, row & last)
     start, end = at(problem.row_start, row), at(problem.row_start, row + 1)
     columns = pin(lax.dynamic_slice(problem.members, (start,), problem.window.shape))
     flipped = pin(take(cover.flipped, columns))
-    gain = ordered(real(take(score, columns)) * take(problem.thrift, columns))
-    gain = jnp.where(flipped >= time - below(dice, 2 * time + 1, 3), 0, gain)
+    gain = ordered(
+        (real(take(cover.score, columns)) - bias(columns)) * take(problem.thrift, columns)
+    )
+    gain = jnp.where(flipped >= time - below(dice, 2 * time + 1, 3), 2 - _NONE, gain)
     place = _oldest_least(jnp.where(problem.window < end - start, -gain, _NONE), flipped)
-    cover = flip(problem, cover._replace(score=score), weight, pin(at(columns, place)), time)
+    return pin(at(columns, place))
+
+
+def step(problem: Problem, state: State) -> State:
+    cover, weight, best, best_cost, time, dice = _shed(problem, state)
+    score, weight = weigh(problem, cover, weight)
+    cover = cover._replace(score=score)
+    cover = flip(problem, cover, weight, coverer(problem, cover, time, dice), time)
     return State(cover, weight, best, best_cost, time + 1, dice)
 
 

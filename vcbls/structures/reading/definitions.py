@@ -22,6 +22,7 @@ _RESULT = {  # the argument that a constraint computes from its others
     **dict.fromkeys(("array_bool_and", "int_abs"), 1),
     **dict.fromkeys(("array_int_maximum", "array_int_minimum"), 0),
 }
+_COUNTED = {"vcbls_count": 2, "vcbls_among": 0, "vcbls_nvalue": 0}  # likewise, where asked for
 _ARITHMETIC = {"int_lin_le", "int_lin_eq", "bool_clause", "int_times", "array_int_maximum"}
 _WIDEST_SUPPORT = 6
 SHORT = 3  # entries of an array
@@ -47,16 +48,18 @@ class _Array:
     readers: list[Constraint] = field(default_factory=list)
 
 
-def result_of(constraint: Constraint) -> Term | None:
-    place = _RESULT.get(constraint.name)
+def result_of(constraint: Constraint, counts: bool = False) -> Term | None:
+    place = _RESULT.get(constraint.name, _COUNTED.get(constraint.name) if counts else None)
     return None if place is None else constraint.args[place]
 
 
 class Definitions:
     """A working copy of a simplified model. New variables come after the model's own."""
 
-    def __init__(self, model: Model, skip: Iterable[Constraint] = ()) -> None:
-        """The constraints in `skip` are the structure's own affair."""
+    def __init__(self, model: Model, skip: Iterable[Constraint] = (), counts: bool = False) -> None:
+        """The constraints in `skip` are the structure's own affair. With `counts`, those that
+        count values define their results too."""
+        self._results = _RESULT | _COUNTED if counts else _RESULT
         self.model = model
         self.variables = list(model.variables)
         self.given: dict[Var, None] = {}  # in order, as are the next two
@@ -238,7 +241,7 @@ class Definitions:
         if self._unknown[constraint] == 1:
             if constraint.name == "int_lin_eq":
                 self._equations.append(constraint)
-            elif constraint.name in _RESULT:
+            elif constraint.name in self._results:
                 self._functions.append(constraint)
 
     def _close(self) -> None:
@@ -257,6 +260,9 @@ class Definitions:
         waiting = [var for var in self.variables if not self.known(var)]
         for _ in range(3):  # a lateness, then a sum of them, then a bound on that
             waiting = [var for var in waiting if not self.known(var) and not self._lower(var)]
+        for var in reversed(waiting):  # a chain in which each is at least the next
+            if not self.known(var):
+                self._lower(var)
 
     def _lower(self, var: Var) -> bool:
         """Defines a variable as the greatest of its lower bounds, if they are all known."""
@@ -308,7 +314,7 @@ def _can_define(constraint: Constraint, var: Var) -> bool:
     if constraint.name == "int_lin_eq":
         coefs, xs, _ = constraint.args
         return bool(abs(coefs[xs.index(var)]) == 1)
-    place = _RESULT[constraint.name]
+    place = _COUNTED[name] if (name := constraint.name) in _COUNTED else _RESULT[name]
     others = (arg for k, arg in enumerate(constraint.args) if k != place)
     if constraint.name == "array_int_element" or looks_up(constraint):
         others = (arg for arg in constraint.args[:1])
@@ -357,6 +363,12 @@ def compute(constraint: Constraint, var: Var, values: list[int]) -> int:
             return int(all(map(at, args[0])))
         case "set_in_reif":
             return int(at(args[0]) in args[1])
+        case "vcbls_count":
+            return list(map(at, args[0])).count(at(args[1]))
+        case "vcbls_among":
+            return sum(at(x) in args[2] for x in args[1])
+        case "vcbls_nvalue":
+            return len(set(map(at, args[1])))
         case "int_abs":
             return abs(at(args[0]))
         case "int_times":

@@ -71,6 +71,14 @@ def entailed(root: Root, reader: Reader) -> bool:
         pick = max if name == "array_int_maximum" else min
         domains = [domain_of(x) for x in args[1]]
         reach = Domain.range(pick(d.lo for d in domains), pick(d.hi for d in domains))
+    elif name == "vcbls_count":
+        domains, value = [domain_of(x) for x in args[0]], domain_of(args[1])
+        sure = sum(domain == value for domain in domains) if value.size == 1 else 0
+        reach = Domain.range(sure, sum(bool(domain & value) for domain in domains))
+    elif name == "vcbls_nvalue":
+        values = Domain.merge(part for x in args[1] for part in domain_of(x).intervals)
+        fixed = {x for x in args[1] if not isinstance(x, Var)}
+        reach = Domain.range(max(len(fixed), 1), min(len(args[1]), values.size))
     elif name == "int_times":
         a, b = domain_of(args[0]), domain_of(args[1])
         corners = [x * y for x in (a.lo, a.hi) for y in (b.lo, b.hi)]

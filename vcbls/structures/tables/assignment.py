@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import gcd
+from typing import NamedTuple
 
 import numpy as np
 
 from vcbls.graph.graph import Ints
-from vcbls.model.domain import Domain
-from vcbls.model.model import Constraint, Model, Var
-from vcbls.structures.reading.definitions import Definitions, result_of
+from vcbls.model.model import Var
 from vcbls.structures.reading.forms import Opaque
-from vcbls.structures.reading.lanes import Reader, member
 from vcbls.structures.reading.remainder import Remainder
-from vcbls.structures.reading.roots import costs_of, entailed
 from vcbls.structures.tables import limits
+from vcbls.structures.tables.choices import Choices
+from vcbls.structures.tables.costs import summed_costs
+from vcbls.structures.tables.network import Network
 from vcbls.structures.tables.pairs import Shapes
 
-_LEAST_ALLOWED = 0.8  # share of the placements; with fewer, swaps seldom connect the solutions
 _Term = tuple[int, bool, int]  # a shape, whether it is transposed, and a weight
-_Group = tuple[tuple[int, int], list[_Term]]  # two facilities, and terms that read them
+_Group = tuple[tuple[int, int], dict[Var, _Term]]  # two facilities, and the costs that read them
 
 
 @dataclass
@@ -38,6 +37,7 @@ class Assignment:
     constant: int
     remainder: Remainder
     decisions: int
+    choices: Choices
     kind: str = "Assignment"
 
     @property
@@ -57,159 +57,150 @@ class Assignment:
         """[size] the places that an assignment gives, and random ones for the rest."""
         free = {name: k for k, name in enumerate(self.names[0].tolist())}
         place = np.full(len(free), -1)
-        place[: self.decisions] = [free.pop(values.get(x), -1) for x in self.sides[0]]
+        known = dict(zip(self.choices.decisions, self.choices.near(values), strict=True))
+        place[: self.decisions] = [free.pop(known.get(x, values.get(x)), -1) for x in self.sides[0]]
         place[place < 0] = rng.permutation(list(free.values()))
         return place
 
-    def values(self, place: Ints) -> list[int]:
+    def exports(self, place: Ints) -> list[int]:
         views = zip(self.sides, self.names, (place, place.argsort()), strict=False)
-        exports = [v for side, names, view in views for v in names[view[: len(side)]].tolist()]
-        return self.remainder.complete(exports, None)
+        return [v for side, names, view in views for v in names[view[: len(side)]].tolist()]
+
+    def values(self, place: Ints, inputs: Ints | None = None) -> list[int]:
+        return self.remainder.complete(self.exports(place), inputs)
 
     def first_values(self) -> list[int] | None:
         place = np.arange(len(self.flow))
-        return None if self.misplaced(place) else self.values(place)
+        return None if self.misplaced(place) or self.remainder else self.values(place)
 
     def describe(self, name: Callable[[Var], str]) -> Iterator[tuple[str, str]]:
-        for heading, side in zip(("places", "their inverse"), self.sides, strict=False):
-            yield heading, f"{name(side[0])}, ..., {name(side[-1])}"
+        ends = [(side[0], side[-1]) for side in self.sides]
+        if self.choices.rows:
+            ends = [(self.choices.shown(0), self.choices.shown(-1))]
+        for heading, (first, last) in zip(("places", "their inverse"), ends, strict=False):
+            yield heading, f"{name(first)}, ..., {name(last)}"
         yield "flows", f"{np.count_nonzero(self.flow + self.flow.T) // 2:,} pairs"
         yield "score table", f"{self.decisions:,} facilities by {len(self.flow):,} places"
 
 
-def recognise(model: Model) -> Assignment | None:
-    if model.sense == "satisfy":
-        return None
-    stated = []
-    for constraint in model.constraints:
-        if constraint.name in ("vcbls_all_different", "vcbls_inverse"):
-            stated.append(constraint)
-        elif constraint.name == "array_var_int_element" or (
-            constraint.name != "int_lin_eq" and result_of(constraint) is None
-        ):
-            return None
-    if not stated or (found := _sides(stated)) is None:
-        return None
-    definitions = Definitions(model, stated)
-    definitions.give(x for side in found[0] for x in side)
-    if definitions.roots or not all(map(definitions.known, model.variables)):
-        return None
-    if any(x in definitions.of for side in found[0] for x in side):
-        return None
-    try:
-        return _read(definitions, *found)
-    except Opaque:
-        return None
-
-
-def _sides(stated: list[Constraint]) -> tuple[list[tuple[Var, ...]], list[Ints]] | None:
-    main = max(stated, key=lambda constraint: constraint.name == "vcbls_inverse")
-    sides = list(main.args[:2])
-    every = [x for side in sides for x in side]
-    if any(type(x) is not Var for x in every) or len(set(every)) < len(every):
-        return None
-    for other in stated:
-        implied = other.name == "vcbls_all_different" and set(other.args[0]) in map(set, sides)
-        if other is not main and not implied:
-            return None
-    size = len(sides[0])
-    if len(sides) == 2:
-        domains = [Domain.range(first, first + size - 1) for first in main.args[:1:-1]]
-    else:
-        domains = [Domain.merge(part for x in every for part in x.domain.intervals)]
-    if not limits.FEWEST <= size <= domains[0].size or domains[0].size ** 2 > limits.MOST_CELLS:
-        return None
-    if len(sides[-1]) != size or any(max(-d.lo, d.hi) > 1 << 31 for d in domains):
-        return None
-    return sides, [np.array(list(domain), np.int64) for domain in domains]
-
-
-def _read(definitions: Definitions, sides: list[tuple[Var, ...]], names: list[Ints]) -> Assignment:
-    reader, size = Reader(definitions), len(names[0])
-    supposed = {x: values for side, values in zip(sides, names, strict=True) for x in side}
-    shapes = Shapes(reader, supposed)
-    weights, constant = costs_of(definitions)
-    if not weights.keys() <= shapes.uses.keys():
+def recognise(network: Network) -> Assignment:
+    """Of a network whose decisions all differ. Raises `Opaque` if it is none."""
+    shapes, size, decisions = network.shapes, len(network.names), len(network.decisions)
+    if (
+        size < decisions
+        or size**2 > limits.MOST_CELLS
+        or network.allowed.mean() < limits.LEAST_ALLOWED
+    ):
         raise Opaque
-    if not all(entailed(var, reader) for var in shapes.wide):
-        raise Opaque
+    weights, constant = summed_costs(network.definitions)
     tops = [max(int(table.max()), -int(table.min())) for table in shapes.tables]
-    if sum(abs(w) * tops[shapes.uses[x].shape] for x, w in weights.items()) > limits.LARGEST_COST:
+    tabled = {x: shapes.uses[x] for x in weights if x in shapes.uses}
+    if sum(abs(weights[x]) * tops[use.shape] for x, use in tabled.items()) > limits.LARGEST_COST:
         raise Opaque
-    paired = {x for use in shapes.uses.values() if len(use.reads) == 2 for x in use.reads}
-    if not paired <= set(sides[0]):
-        sides, names = sides[::-1], names[::-1]
-    if not paired <= set(sides[0]):
-        raise Opaque
-    where = {x: (s, k) for s, side in enumerate(sides) for k, x in enumerate(side)}
-
-    def line(table: np.ndarray, x: Var) -> np.ndarray:
-        """The row or column of a table [facilities, places] that a decision chooses from."""
-        return np.asarray((table.T if where[x][0] else table)[where[x][1]])
-
     allowed, unary = np.ones((size, size), bool), np.zeros((size, size), np.int64)
-    for x, values in supposed.items():
-        line(allowed, x)[:] &= member(values, x.domain)
-    binding = [(r, out) for s, r in shapes.uses.values() if (out := shapes.outside[s]) is not None]
-    for reads, outside in sorted(binding, key=lambda each: len(each[0])):
+    allowed[:decisions] = network.allowed
+    paired: list[dict[tuple[int, int], dict[Var, _Term]]] = [defaultdict(dict), defaultdict(dict)]
+    for var, (shape, reads) in tabled.items():
+        (side, i), (other, j) = network.where[reads[0]], network.where[reads[-1]]
         if len(reads) == 1:
-            line(allowed, reads[0])[:] &= ~outside
-            continue
-        possible = np.outer(line(allowed, reads[0]), line(allowed, reads[1]))
-        np.fill_diagonal(possible, False)
-        if (outside & possible).any():
-            raise Opaque
-    groups: dict[tuple[int, int], list[_Term]] = defaultdict(list)
-    for var, weight in weights.items():
-        shape, reads = shapes.uses[var]
-        if len(reads) == 1:
-            line(unary, reads[0])[:] += weight * shapes.tables[shape]
-        else:
-            i, j = (where[x][1] for x in reads)
-            groups[min(i, j), max(i, j)].append((shape, i > j, weight))
-    if 2 * len(groups) < size or allowed.mean() < _LEAST_ALLOWED:
+            network.line(unary, reads[0])[:] += weights.pop(var) * shapes.table(shape)
+        elif side == other:
+            paired[side][min(i, j), max(i, j)][var] = shape, i > j, weights[var]
+    sides, names, groups = network.sides, network.side_names, list(max(paired, key=len).items())
+    if len(paired[1]) > len(paired[0]):
+        sides, names, allowed, unary = sides[::-1], names[::-1], allowed.T, unary.T
+    if 2 * len(groups) < size:
         raise Opaque
-    try:
-        singly = ((pair, [term]) for pair, terms in groups.items() for term in terms)
-        flow, distance, offset = _factor(singly, shapes, size)
-    except Opaque:  # a distance may be the sum of several terms
-        flow, distance, offset = _factor(groups.items(), shapes, size)
-    remainder = Remainder(definitions, [x for side in sides for x in side], [], {})
-    found = Assignment(
-        sides, names, flow, distance, unary, allowed, constant + offset, remainder, len(sides[0])
+    # A distance may be the sum of all terms of a pair, of those that read it in one order, or one.
+    found = _factor(groups, shapes, size)
+    for part in (lambda var, term: term[1], lambda var, term: var):
+        if found.left:
+            parts: dict[object, _Group] = {}
+            for pair, terms in groups:
+                for var, term in terms.items():
+                    parts.setdefault((pair, part(var, term)), (pair, {}))[1][var] = term
+            other = _factor(list(parts.values()), shapes, size)
+            found = min(found, other, key=lambda each: len(each.left))
+    covered = {var for _, terms in groups for var in terms}.difference(found.left)
+    costs = {var: weight for var, weight in weights.items() if var not in covered}
+    remainder = network.remainder([x for side in sides for x in side], costs)
+    if len(costs) > limits.MOST_LEFT * len(covered):
+        raise Opaque
+    assignment = Assignment(
+        sides,
+        names,
+        found.flow,
+        found.distance,
+        unary,
+        allowed,
+        constant + found.constant,
+        remainder,
+        decisions,
+        network.choices,
     )
-    if found.reach * 4 * size > limits.LARGEST_COST:
+    if assignment.reach * 4 * size > limits.LARGEST_COST:
         raise Opaque
-    return found
+    return assignment
 
 
-def _factor(groups: Iterable[_Group], shapes: Shapes, size: int) -> tuple[Ints, Ints, int]:
-    """Flows, distances and a constant, if each group is a multiple of one table or its mirror."""
-    flow, distance = np.zeros((2, size, size), np.int64)
-    apart, constant = ~np.eye(size, dtype=bool), 0
-    known: dict[tuple[_Term, ...], tuple[int, bool, int]] = {}
-    for (i, j), terms in groups:
-        common = gcd(*(weight for _, _, weight in terms))
-        key = tuple(sorted((shape, turned, weight // common) for shape, turned, weight in terms))
-        if key not in known:
-            table = np.sum(
-                [w * (shapes.tables[s].T if t else shapes.tables[s]) for s, t, w in key], 0
-            )
-            offset = int(table[apart].min())
-            table = (table - offset) * apart
-            scale = int(np.gcd.reduce(table, None))
-            table //= max(scale, 1)
-            if not distance.any():
-                distance = table
-            top = int(distance.max())
-            if not scale or (table == distance).all() or (distance == table.T).all():
-                known[key] = scale, bool((table != distance).any()), offset
-            else:
-                table = (top - table) * apart
-                if not ((table == distance).all() or (distance == table.T).all()):
-                    raise Opaque
-                known[key] = -scale, bool((table != distance).any()), offset + scale * top
-        scale, turned, offset = known[key]
-        flow[(j, i) if turned else (i, j)] += common * scale
-        constant += common * offset
-    return flow, distance, constant
+class _Factors(NamedTuple):
+    flow: Ints
+    distance: Ints
+    constant: int
+    left: list[Var]  # the costs that are not of this form
+
+
+def _factor(groups: Sequence[_Group], shapes: Shapes, size: int) -> _Factors:
+    """The distance is the table of which most groups are a multiple, or of that and its mirror."""
+    keys = []
+    for _, terms in groups:
+        common = gcd(*(weight for _, _, weight in terms.values()))
+        keys.append(
+            (common, tuple(sorted((s, turned, w // common) for s, turned, w in terms.values())))
+        )
+    apart, votes = ~np.eye(size, dtype=bool), Counter[bytes]()
+    forms: dict[tuple[_Term, ...], tuple[bytes, int, bool, int]] = {}
+    known: dict[bytes, bytes] = {}
+    for key, count in Counter(key for _, key in keys).most_common():
+        if len(known) * size**2 > limits.MOST_ENTRIES:
+            break
+        table = sum(w * (shapes.table(s).T if t else shapes.table(s)) for s, t, w in key)
+        form, *rest = _normal(np.asarray(table), apart)
+        forms[key] = known.setdefault(form, form), *rest  # type: ignore[assignment]
+        votes[form] += count * bool(rest[0])
+    distance = np.frombuffer(votes.most_common(1)[0][0], np.int64).reshape(size, size)
+    blends = {
+        form: _blend(np.frombuffer(form, np.int64).reshape(size, size), distance, apart)
+        for form in known
+    }
+    flow, constant, left = np.zeros((size, size), np.int64), 0, list[Var]()
+    for ((i, j), terms), (common, key) in zip(groups, keys, strict=True):
+        form, scale, turned, offset = forms.get(key, (b"", 0, False, 0))
+        if (blend := blends.get(form)) is None:
+            left += terms
+            continue
+        flow[(j, i) if turned else (i, j)] += common * scale * blend[0]
+        flow[(i, j) if turned else (j, i)] += common * scale * blend[1]
+        constant += common * (offset + scale * blend[2])
+    return _Factors(flow, distance, constant, left)
+
+
+def _blend(table: Ints, distance: Ints, apart: np.ndarray) -> list[int] | None:
+    """The table as multiples of the distance, of its mirror and of 1, if it is that."""
+    if (table == distance).all():
+        return [1, 0, 0]
+    basis = np.stack([distance[apart], distance.T[apart], np.ones_like(table[apart])], 1)
+    factors = np.linalg.lstsq(basis, table[apart], rcond=None)[0].round().astype(np.int64)
+    return factors.tolist() if (basis @ factors == table[apart]).all() else None
+
+
+def _normal(table: Ints, apart: np.ndarray) -> tuple[bytes, int, bool, int]:
+    """Off its diagonal, the table is a scale times the form, perhaps turned, plus an offset."""
+    lo, hi = int(table[apart].min()), int(table[apart].max())
+    scale = int(np.gcd.reduce((table - lo) * apart, None))
+    forms = [
+        (np.where(apart, (each - offset) // (factor or 1), 0).tobytes(), factor, turned, offset)
+        for offset, factor in ((lo, scale), (hi, -scale))
+        for turned, each in ((False, table), (True, table.T))
+    ]
+    return min(forms)
