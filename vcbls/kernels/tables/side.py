@@ -56,7 +56,7 @@ class Side:
 
 class Sided(NamedTuple):
     arena: Data
-    scores: Data  # [pages, lanes] as last read from the arena
+    scores: Data  # [pages, lanes] as last read from the arena; infinite before that
     bias: Data  # [values, slots]
     rank: Data  # [inputs] of the value of a decision
     inputs: Data  # [inputs] their values
@@ -102,7 +102,7 @@ def follow(
         return carry._replace(scores=scores, bias=bias, stale=jnp.asarray(False))
 
     frees, fading = len(side.free) > 1, (time % _FADING == 0) & fades
-    stale = (sided.violated < 0) | (ends & (Kind.MENU in side.kinds))
+    stale = jnp.isinf(sided.scores[0, 0]) | (ends & (Kind.MENU in side.kinds))
     carry = _loop(
         m,
         np.int32(len(slots)),
@@ -113,7 +113,7 @@ def follow(
     carry = carry._replace(stale=_loop(m, rows, reweigh, carry.stale))
     carry = _loop(m, np.int32(1) + (ends & frees), read, carry)
     totals = m[Register.VIOLATED], total(m) * at(side.rates, 0), objective(m).value
-    return Sided(m.arena, *carry[:4], *totals)
+    return Sided(m.arena, carry.scores, carry.bias, carry.rank, carry.inputs, *totals)
 
 
 class _Carry(NamedTuple):
@@ -183,4 +183,4 @@ def _loop(m: CellMachine, end: Any, body: Callable[[Array, Any], Any], carry: An
         m.fence()
         return now[0] + 1, carry
 
-    return m.loop(lambda now: now[0] < end, turn, (np.int32(0), carry))[1]
+    return m.loop(lambda now: now[0] < end, turn, (jnp.int32(0), carry))[1]

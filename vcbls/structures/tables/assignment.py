@@ -119,8 +119,8 @@ def recognise(network: Network) -> Assignment:
             for pair, terms in groups:
                 for var, term in terms.items():
                     parts.setdefault((pair, part(var, term)), (pair, {}))[1][var] = term
-            other = _factor(list(parts.values()), shapes, size)
-            found = min(found, other, key=lambda each: len(each.left))
+            finer = _factor(list(parts.values()), shapes, size)
+            found = finer if len(finer.left) < len(found.left) else found
     covered = {var for _, terms in groups for var in terms}.difference(found.left)
     costs = {var: weight for var, weight in weights.items() if var not in covered}
     remainder = network.remainder([x for side in sides for x in side], costs)

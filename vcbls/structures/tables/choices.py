@@ -67,7 +67,7 @@ def readings(model: Model, given: Sequence[Var]) -> Iterator[Choices]:
         and c.args[0] in ((1,), (-1,))
         and not is_binary(c.args[1][0])
     }
-    computed = {result_of(c, True) for c in model.constraints}
+    computed: set[object] = {result_of(c, True) for c in model.constraints}
     rows = _rows(model, exclusions, computed)
     first = _disjoint(rows.items())
     if len(first) >= limits.FEWEST:
@@ -179,7 +179,7 @@ def _rows(
         rows = {}
         for c in model.constraints:
             if c.name == "bool_clause" and not c.args[1]:
-                waiting, members = list(c.args[0]), []
+                waiting, members = list(c.args[0]), list[Var]()
                 while waiting and len(members) < limits.MOST_CELLS:
                     x = waiting.pop()
                     waiting += ors.get(x, ())
@@ -213,7 +213,7 @@ def _lifted(
     ordered = [sorted(row, key=lambda x: x.index) for row in rows.values()]
     if (labels := _labels(model, ordered, exclusions)) is None:
         return None
-    choices, atoms = Choices([], absorbed=set(rows)), {}
+    choices, atoms = Choices([], absorbed=set(rows)), dict[Var, tuple[Var, int]]()
     for row in ordered:
         domain = Domain.of(labels[x] for x in row)
         var = Var(
@@ -264,7 +264,8 @@ def _labels(
                 switched[others[0]] += [x for x in xs if x in parent]
     for tied in switched.values():
         join(tied)
-    widest = {find(x): k for k, x in enumerate(max(rows, key=len))}
+    longest: list[Var] = max(rows, key=len)
+    widest = {find(x): k for k, x in enumerate(longest)}
     classes = list(dict.fromkeys(find(x) for row in rows for x in row))
     column, taken = dict(widest), [owners[x] for x in widest]
     for x in sorted((x for x in classes if x not in widest), key=lambda x: -owners[x].bit_count()):

@@ -56,7 +56,8 @@ class _TableSearch:
         run, static = (steered.run, {"step": steered_step}) if steering else (module.run, {})
         self.kernel = Kernel(run, *tables, self.state, np.int32(0), static=static, x64=x64)
         self.kernels: Sequence[Kernel] = [self.kernel]
-        self.problem, *self._side = put(tables)
+        self._tables = put(tables)
+        self.problem = self._tables[0]
         self.step_seconds = (1e-6 + 1e-9 * moves) * (3 if steering else 1)
 
     @property
@@ -73,7 +74,7 @@ class _TableSearch:
             self.state = steered.State(self.state, sided, sided.inputs, np.False_)
 
     def run(self, steps: int, cooled: float) -> int:
-        self.state = self.kernel(self.problem, *self._side, self.state, np.int32(steps))
+        self.state = self.kernel(*self._tables, self.state, np.int32(steps))
         return steps * self._moves
 
     def _start(self, near: Mapping[Var, int], seed: int) -> tuple[Any, Ints]:

@@ -14,7 +14,7 @@ from vcbls.errors import VcblsError
 from vcbls.graph.graph import Ints, Op
 from vcbls.graph.starts import start
 from vcbls.kernels.arena.machine import LANES
-from vcbls.kernels.arena.records import Register
+from vcbls.kernels.arena.records import Node, Register
 from vcbls.kernels.neighbourhood.records import Kind
 from vcbls.kernels.tables.side import Side, Sided, Watched
 from vcbls.model.domain import Domain
@@ -88,7 +88,9 @@ class Steering:
             pages=np.array([table.pages[0], len(one)], np.int32),
             rows=padded(layout.address[layout.rows], size_class(len(layout.rows), 1), dtype),
             row_count=np.int32(len(layout.rows)),
-            heaviest=dtype.type(min(_HEAVIEST, int(np.iinfo(dtype).max) // max(plan.reach, 1))),
+            heaviest=dtype.type(
+                min(_HEAVIEST, (2 ** (8 * dtype.itemsize - 1) - 1) // max(plan.reach, 1))
+            ),
             rates=np.array(rates, np.float32),
             kinds=tuple(map(Kind, np.unique(plan.pages.kind).tolist())),
             ops=tuple(map(Op, np.unique(plan.graph.op).tolist())),
@@ -96,7 +98,7 @@ class Steering:
         self._shape = shape
 
     def start(self, exports: Sequence[int], near: Mapping[Var, int], seed: int) -> Sided:
-        """A state whose scores are yet to be read, which `violated` says by being negative."""
+        """A state whose scores are yet to be read."""
         graph, sources, side = self._graph, self._remainder.sources, self.side
         inputs = self._remainder.inputs(np.random.default_rng(seed), near)
         inputs = np.where(sources < 0, inputs, np.asarray(exports)[sources])
@@ -108,16 +110,16 @@ class Steering:
             graph.domains[k].rank(int(inputs[k])) if k in self._taken else 0
             for k in self._order.tolist()
         ]
-        size, zero = len(side.ranks), self.dtype.type(0)
+        size = len(side.ranks)
         return Sided(
             words,
             np.full((len(side.first_input), LANES), np.inf, np.float32),
             np.zeros(self._shape, np.float32),
             padded(rank, size, np.int32),
             padded(inputs[self._order], size, self.dtype),
-            zero - 1,
+            words[Register.VIOLATED],
             np.float32(0),
-            zero,
+            words[words[Register.OBJECTIVE] + Node.value],
         )
 
     def inputs(self, kept: Ints) -> Ints:
