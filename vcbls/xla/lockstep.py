@@ -20,6 +20,7 @@ with relying_on("a way to read traced programs"):
     from jax.extend import core
 
 _WALKERS = "walkers"
+_STRETCH = 64  # steps
 _LARGE = 1 << 11  # entries: a larger array is not copied to keep it from a walker that is idle
 # A GPU asks the host whether a loop goes on, unless the loop is part of a CUDA graph.
 _GPU_OPTIONS: dict[str, str | bool] = {
@@ -41,10 +42,10 @@ class Lockstep:
         self._programs: dict[tuple[Any, ...], Callable[..., Any]] = {}
         self._placed: dict[int, tuple[Any, Any]] = {}  # by id: an argument, and its copy
 
-    def program(self, own: tuple[bool, ...], steps: int | None) -> dict[str, Any]:
-        """The static arguments of `side_by_side`."""
-        static = tuple(sorted(self.static.items()))
-        return {"function": self.function, "static": static, "own": own, "steps": steps}
+    def static_arguments(self, own: tuple[bool, ...], state: int) -> dict[str, Any]:
+        """Those of `side_by_side`."""
+        static, state = tuple(sorted(self.static.items())), state if self.regular else -1
+        return {"function": self.function, "static": static, "own": own, "state": state}
 
     def shapes(self, own: tuple[bool, ...], walkers: int) -> list[Any]:
         def stacked(leaf: Any) -> Any:
@@ -53,16 +54,21 @@ class Lockstep:
         pairs = zip(self._shapes, own, strict=True)
         return [jax.tree.map(stacked, tree) if each else tree for tree, each in pairs]
 
-    def prepare(self, own: tuple[bool, ...], walkers: int, steps: int | None) -> Callable[..., Any]:
-        """Compiles it, once. The arguments that are each walker's `own` have a first axis."""
-        key = own, walkers, steps
-        if key not in self._programs:
-            static, shapes = self.program(own, steps), self.shapes(own, walkers)
+    def prepare(self, own: tuple[bool, ...], state: int, walkers: int) -> Callable[..., Any]:
+        """Compiles it, once. The arguments that are each walker's `own` have a first axis.
+
+        The result replaces the argument with the number `state`.
+        """
+        if (key := (own, state, walkers)) not in self._programs:
+            static, shapes = self.static_arguments(own, state), self.shapes(own, walkers)
+            program: Callable[..., Any]
             if jax.default_backend() == "cpu":
-                kernel = Kernel(side_by_side, *shapes, static=static, x64=self.x64)
-                self._programs[key] = kernel.load()
+                program = Kernel(side_by_side, *shapes, static=static, x64=self.x64).load()
             else:
-                self._programs[key] = self._for_device(partial(side_by_side, **static), shapes)
+                program = self._for_device(partial(side_by_side, **static), shapes)
+            self._programs[key] = (
+                partial(_in_stretches, program, state) if self.regular else program
+            )
         return self._programs[key]
 
     def _for_device(self, function: Callable[..., Any], shapes: list[Any]) -> Callable[..., Any]:
@@ -70,16 +76,18 @@ class Lockstep:
             lowered, compiled = jax.jit(function).lower(*shapes), None
         with suppress(jax.errors.JaxRuntimeError):
             compiled = lowered.compile(_GPU_OPTIONS)
-        program = compiled or lowered.compile()
+        program, device = compiled or lowered.compile(), jax.devices()[0]
 
         def place(tree: Any, like: Any) -> Any:
-            """A search's constant tables are sent once."""
+            """A search's constant tables, which it keeps on the CPU, are sent once."""
             leaves = jax.tree.leaves(tree)
-            constant = bool(leaves) and all(isinstance(leaf, Array) for leaf in leaves)
+            arrays = all(isinstance(leaf, Array) for leaf in leaves)
+            if arrays and all(device in leaf.devices() for leaf in leaves):
+                return tree
             if id(tree) in self._placed:
                 return self._placed[id(tree)][1]
             copy = jax.device_put(jax.tree.map(lambda x, y: np.asarray(x, y.dtype), tree, like))
-            if constant and len(self._placed) < len(shapes):
+            if arrays and len(self._placed) < len(shapes):
                 self._placed[id(tree)] = tree, copy
             return copy
 
@@ -90,25 +98,40 @@ class Lockstep:
         return call
 
 
+def _in_stretches(program: Callable[..., Any], state: int, *arguments: Any) -> Any:
+    *tables, steps = arguments
+    for made in range(0, max(int(np.max(steps)), 1), _STRETCH):
+        tables[state] = program(*tables, np.int32(steps - made))
+    return tables[state]
+
+
 def side_by_side(
     *arguments: Any,
     function: Callable[..., Any],
     static: tuple[tuple[str, Any], ...],
     own: tuple[bool, ...],
-    steps: int | None,
+    state: int,
 ) -> Any:
-    """With `steps`, that number stands for the last argument, so the loop's length is known."""
+    """With the number of the `state` among the arguments, the last must be the number of steps.
 
-    def called(*arguments: Any) -> Any:
-        last = arguments[-1] if steps is None else np.int32(steps)
-        return function(*arguments[:-1], last, **dict(static))
+    It then makes a stretch of steps, whose length is known, and discards those that are too many.
+    """
+    called = partial(function, **dict(static))
+
+    def stretch(*arguments: Any) -> Any:
+        def step(old: Any, number: Array) -> tuple[Any, None]:
+            new = called(*arguments[:state], old, *arguments[state + 1 : -1], np.int32(1))
+            return jax.tree.map(partial(jnp.where, number < arguments[-1]), new, old), None
+
+        return lax.scan(step, arguments[state], np.arange(_STRETCH, dtype=np.int32))[0]
 
     def walker(*arguments: Any) -> Any:
         traced, result = jax.make_jaxpr(called, return_shape=True)(*arguments)
         leaves = _run(traced.jaxpr, traced.consts, jax.tree.leaves(arguments), None)
         return jax.tree.unflatten(jax.tree.structure(result), leaves)
 
-    return jax.vmap(walker, [0 if each else None for each in own], axis_name=_WALKERS)(*arguments)
+    axes = [0 if each else None for each in own]
+    return jax.vmap(walker if state < 0 else stretch, axes, axis_name=_WALKERS)(*arguments)
 
 
 def _loops(jaxpr: Any) -> Iterator[Any]:

@@ -48,8 +48,8 @@ def test_a_structure_is_searched_without_the_simple_walker(models, monkeypatch):
     monkeypatch.setenv("VCBLS_FORCE_WALKERS", "3")
     monkeypatch.setattr(wide, "_walk", pytest.fail)
     monkeypatch.setattr(jax, "default_backend", lambda: "other")
-    result = vcbls.solve(models["Assignment"], device="gpu", iterations=2048)
-    assert result.statistics["moves"] == 3 * 66 * 2048
+    result = vcbls.solve(models["Assignment"], device="gpu", iterations=100)
+    assert result.statistics["moves"] == 3 * 66 * 100
     assert result.objective < result.trace[0].objective
     monkeypatch.setenv("VCBLS_FORCE_WALKERS", "none")
     with pytest.raises(vcbls.VcblsError, match="must be a number"):
@@ -71,13 +71,14 @@ def test_each_walker_of_a_crowd_goes_just_where_it_would_alone(models):
 @pytest.mark.parametrize("kind", ["Assignment", "Routes", "Schedule"])
 def test_a_crowds_call_lowers_for_cuda_with_no_call_to_the_host(models, kind):
     together = lockstep.Lockstep(searcher_of(models, kind).kernels[0])
-    own, steps = (False, True, False), 8 if together.regular else None
+    own = (False, True, False)
     assert together.regular == (kind == "Assignment")
+    leaves, structure = jax.tree.flatten(together.shapes(own, 128))
+
+    def call(*leaves):
+        arguments, static = jax.tree.unflatten(structure, leaves), together.static_arguments(own, 1)
+        return jax.tree.leaves(lockstep.side_by_side(*arguments, **static))
+
     with own_settings(together.x64):
-        program = jax.jit(
-            lambda *x: jax.tree.leaves(lockstep.side_by_side(*x, **together.program(own, steps)))
-        )
-        leaves, structure = jax.tree.flatten(together.shapes(own, 128))
-        flat = jax.jit(lambda *x: program(*jax.tree.unflatten(structure, x)))
-        text = export.export(flat, platforms=["cuda"])(*leaves).mlir_module()
+        text = export.export(jax.jit(call), platforms=["cuda"])(*leaves).mlir_module()
     assert not any(word in text for word in ("custom_call", "infeed", "outfeed", "send", "recv"))

@@ -51,11 +51,6 @@ class Crowd:
         for number, walker in enumerate(self.walkers):
             self._divert(walker, number)
 
-    @property
-    def regular(self) -> bool:
-        """Whether the number of steps is compiled in, which leaves no loop of unknown length."""
-        return all(each.regular for each in self.locksteps.values())
-
     def each(self, work: Callable[[int, Searcher], _R]) -> list[_R]:
         """What `work(number, walker)` gives for each walker."""
         results: list[Any] = [None] * len(self.walkers)
@@ -120,10 +115,10 @@ class Crowd:
                 columns, self._own.get(kernel, [False] * len(columns)), strict=True
             )
         )
-        steps = int(columns[-1][0]) if lockstep.regular and not own[-1] else None
-        with nullcontext() if (kernel, own, steps) in self._ready else self._compiling():
-            program = lockstep.prepare(own, size, steps)
-        self._ready.add((kernel, own, steps))
+        state = [column[0] is calls[0].state for column in columns].index(True)
+        with nullcontext() if (kernel, own) in self._ready else self._compiling():
+            program = lockstep.prepare(own, state, size)
+        self._ready.add((kernel, own))
         arguments = (
             jax.tree.map(lambda *leaves: np.stack(leaves), *column) if each else column[0]
             for column, each in zip(columns, own, strict=True)

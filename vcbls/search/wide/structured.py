@@ -26,8 +26,7 @@ from vcbls.structures.structure import Structure
 # These are guesses. None has been tuned on a GPU.
 _WALKERS, _STATE_BYTES = 128, 1 << 28  # the most walkers, and for the states of them all
 _SLICE = 0.1  # seconds in one call
-_REGULAR_STEPS = {"cpu": 256, "gpu": 2048}  # in a call whose length is compiled in
-_SEEDED_STEPS = 32  # in any other call, where the clock must decide nothing
+_SEEDED_STEPS = 64  # in a call, where the clock must decide nothing
 _FIRST_EPISODE = 10.0  # seconds, in a run with no limit. Each later one is twice as long
 _TINY = 12  # decisions: the simple walker is done before a kernel could be compiled
 
@@ -87,8 +86,6 @@ class StructureSearch:
         most = min(self._ample, share * incumbent.steps_left())
         made, spent, steps = 0, 0.0, 1 if self._clocked else _SEEDED_STEPS
         while not incumbent.over() and (cooled := max(made / most, self._used(spent, share))) < 1:
-            if crowd.regular:
-                steps = _REGULAR_STEPS["cpu" if jax.default_backend() == "cpu" else "gpu"]
             steps, began = min(steps, incumbent.steps_left()), time.monotonic() - self._compiled
             moves = crowd.each(lambda _, walker, n=steps, c=cooled: walker.run(n, c))  # type: ignore[misc]
             seconds = time.monotonic() - self._compiled - began
