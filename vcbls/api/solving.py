@@ -19,7 +19,16 @@ from vcbls.api.violations import Violations
 from vcbls.errors import VcblsError
 from vcbls.flatzinc.syntax import shorten
 from vcbls.model.model import Value, Var
-from vcbls.search.protocol import Device, Options, Plan, Progress, Search, Status, available_cores
+from vcbls.search.protocol import (
+    Device,
+    Options,
+    Plan,
+    Progress,
+    Search,
+    Status,
+    available_cores,
+    goal_statistics,
+)
 from vcbls.search.run import run
 
 if TYPE_CHECKING:
@@ -46,6 +55,7 @@ class Solution(Displayed, Mapping[str, Any]):
     def __init__(self, model: Model, values: list[Value], objective: int | None) -> None:
         self._source, self._names, self._values = model._source, model._names, values
         self.objective = objective
+        self.goals = model._flat.goal_values(values)
 
     def __getitem__(self, name: str) -> Any:
         return self._names.value(name, self._values)
@@ -86,7 +96,8 @@ class Result(Displayed):
         self.solution = solution
         self.objective = None if solution is None else solution.objective
         self.interrupted = interrupted
-        self.statistics = progress.statistics()
+        self.goals = () if solution is None else solution.goals
+        self.statistics = progress.statistics() | goal_statistics(self.goals)
         self.trace = [Point(*point) for point in list(progress.trace)]
         self._model, self._near_misses = model, list(progress.near_misses.values())
 

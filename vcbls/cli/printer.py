@@ -23,6 +23,7 @@ class Printer:
     def __init__(self, console: Console) -> None:
         self.solutions = 0
         self.objective: int | None = None
+        self.goals: tuple[int, ...] = ()
         self.broken = False  # nothing more can be written
         self.failure: VcblsError | None = None  # why, unless the reader simply left
         self._console = console
@@ -37,13 +38,15 @@ class Printer:
             if not self._closed:
                 self._formatter = formatter
 
-    def solution(self, text: str, objective: int | None, *, hold: bool) -> None:
+    def solution(
+        self, text: str, objective: int | None, goals: tuple[int, ...], *, hold: bool
+    ) -> None:
         """Prints a solution, or holds it back until a better one or the end."""
         with self._lock:
             if self._closed:
                 return
             self.solutions += 1
-            self.objective = objective
+            self.objective, self.goals = objective, goals
             if hold:
                 self._held = text
             else:

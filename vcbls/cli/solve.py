@@ -27,7 +27,7 @@ from vcbls.flatzinc import output
 from vcbls.minizinc import Workspace
 from vcbls.minizinc.glossary import Glossary
 from vcbls.model.model import Model, Value
-from vcbls.search.protocol import Options, Progress
+from vcbls.search.protocol import Options, Progress, goal_statistics
 
 Run: TypeAlias = Callable[[Model, Options, Progress], None]
 
@@ -158,7 +158,8 @@ class _Supervisor:
             hold = model.sense != "satisfy" and not streaming
 
             def on_solution(values: list[Value], objective: int | None) -> None:
-                self._printer.solution(output.format_solution(model, values), objective, hold=hold)
+                text = output.format_solution(model, values)
+                self._printer.solution(text, objective, model.goal_values(values), hold=hold)
 
             self._progress.on_solution = on_solution
             deadline = None if self._deadline is None else self._deadline - _HEAD_START
@@ -233,6 +234,7 @@ class _Supervisor:
         statistics["nSolutions"] = self._printer.solutions
         if self._printer.objective is not None:
             statistics["objective"] = self._printer.objective
+        statistics.update(goal_statistics(self._printer.goals))
         if self._model:
             statistics["variables"] = len(self._model.variables)
             statistics["constraints"] = len(self._model.constraints)

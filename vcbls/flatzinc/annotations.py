@@ -26,7 +26,7 @@ def annotate(model: Model, annotations: list[Expression], symbols: Mapping[str, 
             if type(var) is Var and _may_take(var, value):
                 model.warm_start.setdefault(var, value)
 
-    for name, args in ((call.name, call.args) for call in _calls(annotations) if call.args):
+    for name, args in ((call.name, call.args) for call in calls(annotations) if call.args):
         variables = tuple(x for x in array(args[0]) if type(x) is Var)
         if name in _SEARCHES:
             model.phases.append(_phase(name, variables, args[1:]))
@@ -47,14 +47,14 @@ def _phase(name: str, variables: tuple[Var, ...], rules: Sequence[Expression]) -
     return Phase(variables, variable or "input_order", value)
 
 
-def _calls(expressions: list[Expression]) -> Iterator[Call]:
+def calls(expressions: list[Expression]) -> Iterator[Call]:
     """Every call among nested annotations, in the order written."""
     for expression in expressions:
         if type(expression) is Call:
             yield expression
-            yield from _calls(expression.args)
+            yield from calls(expression.args)
         elif type(expression) is list:
-            yield from _calls(expression)
+            yield from calls(expression)
 
 
 def _may_take(var: Var, value: Any) -> bool:

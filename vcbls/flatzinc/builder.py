@@ -7,10 +7,11 @@ from math import prod
 from typing import Any
 
 from vcbls.flatzinc.annotations import annotate
+from vcbls.flatzinc.goals import goals_in
 from vcbls.flatzinc.signatures import describe, has_type, signature_of
 from vcbls.flatzinc.syntax import Call, Expression, Fault, Text, Type, shorten
 from vcbls.model.domain import UNBOUNDED, Domain
-from vcbls.model.model import INTRODUCED, Constraint, Kind, Model, Output, Sense, Value, Var
+from vcbls.model.model import INTRODUCED, Constraint, Goal, Kind, Model, Output, Sense, Value, Var
 
 _VIEWS = ("vcbls_view_int", "vcbls_view_bool", "vcbls_view_set")
 
@@ -111,6 +112,10 @@ class Builder:
         term = self.resolve(objective)
         if not has_type(term, "var int"):
             raise Fault("the objective must be an integer variable or constant", sense)
+        if goals := goals_in(annotations, self.resolve):
+            # The solve item's own objective comes first, so that "optimal" stays true of it.
+            model.goals = (*([Goal(sense, term)] if sense != "satisfy" else []), *goals)
+            sense, term = model.goals[0]
         model.sense, model.objective = sense, term
         annotate(model, annotations, self.symbols)
         for output in model.outputs:

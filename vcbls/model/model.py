@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -101,6 +101,18 @@ class Relaxation(NamedTuple):
     kept: float  # the chance of each variable to keep its value
 
 
+class Goal(NamedTuple):
+    """One of several objectives. A `sat_goal` maximises its Boolean."""
+
+    sense: Sense
+    term: Term
+
+    @property
+    def sign(self) -> int:
+        """The factor that makes its value a cost."""
+        return -1 if self.sense == "maximize" else 1
+
+
 @dataclass(slots=True)
 class Model:
     variables: list[Var]
@@ -116,6 +128,11 @@ class Model:
     with_paths: str = field(default="", repr=False)  # its text, if flattened with `--keep-paths`
     phases: list[Phase] = field(default_factory=list)  # in the order of `seq_search`
     relaxations: list[Relaxation] = field(default_factory=list)
+    goals: tuple[Goal, ...] = ()  # of a `goal_hierarchy`; the first is also the objective
+
+    def goal_values(self, values: Sequence[Any]) -> tuple[int, ...]:
+        """What each goal comes to under an assignment."""
+        return tuple(values[x.index] if isinstance(x, Var) else x for _, x in self.goals)
 
     def annotations_on(self, image: Callable[[Iterable[Var]], list[Var]]) -> dict[str, Any]:
         """The fields that the search annotations fill, for a model of other variables."""

@@ -32,6 +32,7 @@ class Incumbent:
         self.model, self.options, self.progress = model, options, progress
         self.optimising = model.sense != "satisfy"
         self.cost: int | None = None  # of the best solution offered, which may still be waiting
+        self.status: Status = "unknown"
         self._best: list[Value] | None = None
         self._checked_cost: int | None = None
         self._waiting: Callable[[], list[Value]] | None = None
@@ -44,7 +45,7 @@ class Incumbent:
         self._delivered = self._delivery_time = 0.0
         self._finished = self._failed = False
         self.searching_since: float | None = None  # if set, `count` keeps the solve time too
-        self._searched_before = 0.0  # seconds, in an earlier stage
+        self._searched_before = progress.solve_time  # seconds, in an earlier stage
         self._redundancy: Redundancy | None = None  # set while the search leaves constraints out
         self._misled = False  # leaving them out gave a state that could not be completed
         self._near_miss: dict[Var, Value] = {}  # that state
@@ -78,6 +79,11 @@ class Incumbent:
     def target(self) -> int | None:
         """The greatest cost that would be an improvement."""
         return self.cost - 1 if self.optimising and self.cost is not None else None
+
+    @property
+    def finished(self) -> bool:
+        """Whether the search has nothing more to find, as opposed to no more time."""
+        return self._finished
 
     @property
     def warm_start(self) -> dict[Var, Value]:
@@ -202,7 +208,7 @@ class Incumbent:
             if bound is None or not self.optimising:
                 return
             self._bound = bound if self._bound is None else max(bound, self._bound)
-            self.progress.objective_bound = self._objective(self._bound)
+            self.report_bound(self._objective(self._bound))
             if self.cost is not None and self.cost <= self._bound:
                 self.flush()
                 self._finish_if_optimal()
@@ -212,8 +218,7 @@ class Incumbent:
         with self._lock:
             self.flush()
             found: Status = "optimal" if self.optimising else "all"
-            self.progress.status = "unsatisfiable" if self._best is None else found
-            self._finished = True
+            self._conclude("unsatisfiable" if self._best is None else found)
 
     def rule_out(self, target: int | None) -> None:
         """Takes the end of a complete search, whose last target this was."""
@@ -240,6 +245,23 @@ class Incumbent:
         assert isinstance(value, int)
         return self._objective(value) if self.optimising else 0
 
+    def report_solution(self, values: list[Value], objective: int | None) -> None:
+        """This and the next two tell the caller. A search that is part of a run overrides them."""
+        progress = self.progress
+        progress.status, progress.violation = "solution", 0
+        progress.trace.append((time.monotonic() - self._started, 0, objective))
+        progress.on_solution(values, objective)
+
+    def report_status(self, status: Status) -> None:
+        self.progress.status = status
+
+    def report_bound(self, bound: int) -> None:
+        self.progress.objective_bound = bound
+
+    def _conclude(self, status: Status) -> None:
+        self.status, self._finished = status, True
+        self.report_status(status)
+
     def _solution(self, values: list[Value]) -> list[Value] | None:
         """The values, completed if the search left constraints out, or None if they are wrong."""
         if self._checker.accepts(values):
@@ -256,7 +278,7 @@ class Incumbent:
         return min(worse, key=self.cost_of, default=None)
 
     def _deliver(self, values: list[Value]) -> None:
-        cost, progress = self.cost_of(values), self.progress
+        cost = self.cost_of(values)
         if not self.optimising:
             shown = self._shown(values)
             if shown in self._seen:
@@ -265,17 +287,14 @@ class Incumbent:
             self._finished = len(self._seen) == self.options.solutions
         elif self._checked_cost is not None and cost >= self._checked_cost:
             return
-        self._best, self._checked_cost = values, cost
-        objective = self._objective(cost) if self.optimising else None
-        progress.status, progress.violation = "solution", 0
-        progress.trace.append((time.monotonic() - self._started, 0, objective))
-        progress.on_solution(values, objective)
+        self._best, self._checked_cost, self.status = values, cost, "solution"
+        self.report_solution(values, self._objective(cost) if self.optimising else None)
         self._finish_if_optimal()
 
     def _finish_if_optimal(self) -> None:
         cost = self._checked_cost
         if cost is not None and self._bound is not None and cost <= self._bound:
-            self.progress.status, self._finished = "optimal", True
+            self._conclude("optimal")
 
     def _shown(self, values: list[Value]) -> tuple[Value, ...]:
         terms = (term for output in self.model.outputs for term in output.terms)

@@ -23,6 +23,10 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+def goal_statistics(goals: tuple[int, ...]) -> dict[str, int]:
+    return {f"goal{number}": value for number, value in enumerate(goals, 1)}
+
+
 @dataclass(frozen=True)
 class Options:
     deadline: float | None = None  # a value of `time.monotonic()`
@@ -46,6 +50,7 @@ class Progress:
 
     # Gets each checked solution and its objective: one call at a time, from any thread. Each
     # solution is strictly better than the last or, with no objective, distinct from all before.
+    # With goals, better is meant lexicographically, and the objective is the first goal.
     on_solution: Callable[[list[Value], int | None], None] = lambda values, objective: None
     log: Callable[[str], None] = lambda message: None
     stop: threading.Event = field(default_factory=threading.Event)  # the caller sets it

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 from vcbls.classify import Policy
 from vcbls.errors import VcblsError
 from vcbls.model.model import Model
 from vcbls.presolve import Simplified, Unsatisfiable, simplify
 from vcbls.search.device import wants_gpu
+from vcbls.search.goals import Hierarchy
 from vcbls.search.incumbent import Incumbent
 from vcbls.search.protocol import Options, Progress
 from vcbls.search.timing import timed, warning_if_no_step
@@ -23,7 +25,10 @@ def run(model: Model, options: Options, progress: Progress) -> None:
         method = "wide"
     incumbent = Incumbent(model, options, progress)
     with warning_if_no_step(incumbent):
-        _solve(method, incumbent)
+        if model.goals:
+            Hierarchy(incumbent).pursue(partial(_solve, method))
+        else:
+            _solve(method, incumbent)
 
 
 def _solve(method: str, incumbent: Incumbent) -> None:
