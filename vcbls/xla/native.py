@@ -49,7 +49,8 @@ def natively(function: Callable[..., _R], *arguments: Any) -> _R:
     @sequential_vmap
     @exact
     def call(*arrays: Array) -> Any:
-        results = jax.jit(reading_all)(*arrays)
+        # XLA would also move a constant into the function, and leave its parameter unread.
+        results = jax.jit(reading_all)(*map(pin, arrays))
         return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
 
     return call(*(x for x in leaves if x.size))  # type: ignore[no-any-return]
