@@ -21,8 +21,9 @@ class Kind(IntEnum):
     ROW = 0
     """A sum has an upper bound. Items: (variable, coefficient > 0, widest change), widest first."""
     DOMAIN = 1
-    """x lies in one of some pieces. Operands: x, its cursor, and its count of removals, which its
-    literal for being fixed follows. Items: (least, greatest, literal), in order."""
+    """x lies in one of some pieces. Operands: x; its cursor; a variable that rises as x narrows,
+    which its literal for being fixed follows; and whether literals beyond its bounds are denied.
+    Items: (least, greatest, literal), in order."""
     EQUAL = 2
     """A literal is true if a sum has a value; rows say the converse. Operands: the literal, the
     value, and 1 if only their parities count. Items: (variable, coefficient > 0)."""

@@ -6,6 +6,7 @@ from vcbls.encoding.kinds import FALSE, NOWHERE, TRUE, Kind
 from vcbls.encoding.network import Network, Propagator
 from vcbls.model.domain import Domain
 
+_MANY = 20  # pieces: with fewer, an exact count of values is worth denying every literal
 SMALL = 130
 """With at most this many values, a variable gets a literal for each wherever that could help."""
 
@@ -16,13 +17,14 @@ class Values(Network):
     def __init__(self) -> None:
         super().__init__()
         self.parents: list[int] = []  # (literal, the variable that it is a value of)
+        self._twins: list[int] = []
         # These are by variables, which are even.
         self._holed: dict[int, Domain] = {}
         self._allowed: dict[int, Domain] = {}
         self._literals_of: dict[int, dict[int, int]] = {}
         self._images: dict[int, tuple[int, int, int]] = {}  # (y, a, b), where x = a * y + b
         self._looked_up: set[int] = set()
-        self._signals: dict[int, int] = {}  # its count of removals; "it is fixed" is the next
+        self._signals: dict[int, int] = {}  # rises as it narrows; "it is fixed" is the next
 
     def integer(self, domain: Domain) -> int:
         x = self.variable(domain.lo, domain.hi)
@@ -67,6 +69,7 @@ class Values(Network):
             found = self._new_literal(x, value, twin)
         if twin is not None:
             self.same(found, twin)
+            self._twins.append(twin)
         return found
 
     def literals(self, x: int) -> dict[int, int]:
@@ -101,11 +104,22 @@ class Values(Network):
             self.lookups[x] = place.start - values.start
             self.lookups[x ^ 1] = len(self.items) - self.low[x ^ 1]
             self.items += self.items[place.start : place.stop][::-1]
-        counters = {}
+        counters, heeded = {}, self._heeded()
         for x in sorted(self._literals_of.keys() | self._holed.keys() | self._allowed.keys()):
             counters[x] = len(self.propagators)
-            self._tie(x)
+            self._tie(x, heeded)
         return counters
+
+    def _heeded(self) -> set[int]:
+        """The literals whose truth something waits for, other than the variables' own pieces."""
+        heeded = {
+            *self.row_variables,
+            *self.implications[::2],
+            *self.arcs[::4],
+            *self.watches[1::3],
+        }
+        heeded.update(literal ^ 1 for literal in (*self.implications[1::2], *self._twins))
+        return heeded
 
     def _new_literal(self, x: int, value: int, twin: int | None) -> int:
         lo, hi, holed = self.low[x], 1 - self.low[x ^ 1], self._holed.get(x)
@@ -130,11 +144,11 @@ class Values(Network):
 
     def _signal(self, x: int) -> int:
         if x & ~1 not in self._signals:
-            self._signals[x & ~1] = self.variable(-self.size(x), 0)
+            self._signals[x & ~1] = self.variable(-2 * self.size(x), 0)
             self.boolean()
         return self._signals[x & ~1]
 
-    def _tie(self, x: int) -> None:
+    def _tie(self, x: int, heeded: set[int]) -> None:
         """Cuts the domain into the values that have literals, and the stretches between them."""
         known = self._literals_of.get(x, {})
         domain = self.domain(x)
@@ -157,7 +171,8 @@ class Values(Network):
                 watches += (number, literal ^ 1, hi - lo + 1)
                 size += hi - lo + 1
         watches += (number, x, 0, number, x ^ 1, 0)
-        operands = (x, self.variable(0, len(pieces) - 1), self._signals.get(x, NOWHERE))
+        eager = len(pieces) <= _MANY or any(piece[2] ^ 1 in heeded for piece in pieces)
+        operands = (x, self.variable(0, len(pieces) - 1), self._signals.get(x, NOWHERE), int(eager))
         self.propagators.append(
             Propagator(Kind.DOMAIN, operands, begin, len(items), False, slack=size - 1)
         )

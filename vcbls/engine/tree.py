@@ -112,7 +112,7 @@ class TreeLayout:
             (
                 *(p.slack, ASLEEP, p.threshold, p.kind + COSTLY * p.costly),
                 *(items + p.begin, items + p.end),
-                *(*p.operands, 0, 0, 0)[:3],
+                *(*p.operands, 0, 0, 0, 0)[:4],
             )
             for p in network.propagators
         ]

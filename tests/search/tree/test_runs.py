@@ -27,7 +27,7 @@ def neighbourhoods_alone(monkeypatch):
     """They begin from the first solution of the host's search."""
     monkeypatch.setattr(Opening, "run", partialmethod(Opening.run, until_solved=True))
     monkeypatch.setattr(General, "open", lambda _: None)
-    monkeypatch.setattr(General, "_shares", lambda _: [0, 0, 1])
+    monkeypatch.setattr(General, "_priors", lambda _: [0, 0, 1])
     monkeypatch.setattr("vcbls.search.portfolio.search._OPENING_SECONDS", 60)
 
 

@@ -102,6 +102,7 @@ def branch(m: Machine, first: Array, phase: Phase, level: Level) -> None:
         bound = jnp.where(case, case_bound, bound)
     level.variable, level.value = variable, bound
     level.step, level.choice = int(Step.OPEN), choice.address
+    level.ways = jnp.where(exact | (rule <= ValueRule.MAX), size, 2)
     choice.tries = choice.tries + 1
 
 

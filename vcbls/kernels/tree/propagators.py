@@ -37,36 +37,45 @@ def row(m: Machine, p: Propagator) -> None:
 
 
 def domain(m: Machine, p: Propagator) -> None:
-    x, cursor, signal = m.record(p.address + Propagator.first, 3)
+    x, cursor, signal, eager = m.record(p.address + Propagator.first, 4)
     begin = p.begin
 
-    def trim(side: Array) -> None:
+    def trim(side: int) -> None:
         """Drops pieces from the low end of x, or of its mirror image."""
         least, (at, last) = low(m, x ^ side), bounds(m, cursor ^ side)
 
-        def piece(k: Array) -> tuple[Array, Array, Array]:
-            lo, hi, literal = m.record(begin + 3 * jnp.where(side, 1 - k, k), 3)
-            return jnp.where(side, 1 - hi, lo), jnp.where(side, 1 - lo, hi), literal
+        def field(k: Array, place: int) -> Array:
+            """A piece's near end, far end or literal."""
+            if not side:
+                return m[begin + 3 * k + place]
+            return m[begin + 5 - 3 * k] if place == 2 else 1 - m[begin + 4 - place - 3 * k]
+
+        def beyond(k: Array) -> Array:
+            return (k <= last) & (field(k, 1) < least)
 
         def gone(k: Array) -> Array:
-            _, hi, literal = piece(k)
-            return (k <= last) & ((hi < least) | is_false(m, literal))
+            return (k <= last) & is_false(m, field(k, 2))
 
-        def drop(k: Array) -> Array:
-            tighten(m, piece(k)[2] ^ 1, 1)
-            return k + 1
+        def move() -> None:
+            inside = m.loop(beyond, lambda k: k + 1, at)
+            m.each(at, jnp.where(eager, inside, at), lambda k: tighten(m, field(k, 2) ^ 1, 1))
+            first = m.loop(gone, lambda k: k + 1, inside)
+            fail(m, first > last)
+            tighten(m, cursor ^ side, first, first <= last)
+            tighten(m, x ^ side, field(first, 0), first <= last)
 
-        at = m.loop(gone, drop, at)
-        lo = piece(at)[0]
-        fail(m, at > last)
-        tighten(m, cursor ^ side, at, at <= last)
-        tighten(m, x ^ side, lo, at <= last)
+        m.when((field(at, 1) < least) | (field(at, 0) > least) | is_false(m, field(at, 2)), move)
 
-    m.each(0, 2, trim)
+    for side in (0, 1):
+        trim(side)
     first, last = bounds(m, cursor)
-    tighten(m, m[begin + 3 * first + 2], 1, first == last)
-    tighten(m, signal, -p.slack)
-    tighten(m, signal + 2, 1, first == last)
+    tighten(m, signal, first - last - p.slack)
+
+    def settled() -> None:
+        tighten(m, m[begin + 3 * first + 2], 1)
+        tighten(m, signal + 2, 1)
+
+    m.when(first == last, settled)
 
 
 def equal(m: Machine, p: Propagator) -> None:

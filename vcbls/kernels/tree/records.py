@@ -89,6 +89,7 @@ class Propagator(Record):
     first = Integer()  # the operands
     second = Integer()
     third = Integer()
+    fourth = Integer()
 
 
 class Step(IntEnum):
@@ -112,6 +113,7 @@ class Level(Record):
     step = Integer()
     mark = Integer()  # the top of the trail before it
     choice = Integer()  # address of the choice that is blamed if it fails
+    ways = Integer()  # its first branch is about one in so many of what is left
 
 
 class VariableRule(IntEnum):

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from vcbls.model.model import Value, Var
+from vcbls.search.portfolio.shares import Shares
 from vcbls.search.portfolio.walks import Walks
 from vcbls.search.timing import Stopwatch, begin_searching, seconds_left, timed
 from vcbls.search.tree.workshop import Workshop
@@ -24,16 +23,6 @@ _OPENING_SECONDS = 0.3
 _START_SHARE = 0.08  # of the walks' time, for their starts by propagation
 
 
-@dataclass
-class Account:
-    """What a search has had and gained. Both fade, so that their ratio is a recent rate."""
-
-    turn: Callable[[float, Stopwatch], None]
-    due: float = 0.0  # it runs when this is the least; a second adds one over its share
-    gain: float = 0.0
-    seconds: float = 1e-3
-
-
 class General:
     """One worker's walks, complete search and large neighbourhoods, as one contender."""
 
@@ -47,9 +36,8 @@ class General:
         self._rng = random.Random(f"{self.incumbent.options.seed} {number} tree")
         self._tree: Tree | None = None
         self._searches: tuple[CompleteSearch, NeighbourhoodSearch] | None = None
-        self._accounts = [Account(turn) for turn in (self._walk, self._prove, self._relax)]
-        self._elapsed = self._walked = self._started = 0.0
-        self._last_gain = 0.0
+        self._shares = Shares(3)
+        self._walked = self._started = 0.0
         self._bounded_at: int | None = None  # the target when bounds were last looked for
 
     @property
@@ -58,14 +46,16 @@ class General:
 
     @property
     def hopeful(self) -> bool:
-        if not self.small or self._searches is None or self._searches[0].ended:
+        if self._searches is None or self._searches[0].ended:
             return False
+        if self._searches[0].near_end or not self.small:
+            return self._searches[0].near_end
         if not self._beside_structure:
-            return self._elapsed < _PROOF_SECONDS
+            return self._shares.elapsed < _PROOF_SECONDS
         # A structure needs the time more than the walks do, so here size alone is not enough.
         complete = self._searches[0]
-        likely = len(complete.tree.choices.decisions) <= _FEW_DECISIONS or complete.covered > 1e-3
-        return likely and self._elapsed < _PROOF_SECONDS / 2
+        likely = len(complete.tree.choices.decisions) <= _FEW_DECISIONS
+        return likely and self._shares.elapsed < _PROOF_SECONDS / 2
 
     def open(self) -> None:
         """Ends most small models, before anything is built for the other searches."""
@@ -84,64 +74,36 @@ class General:
     def turn(self, seconds: float) -> tuple[float, bool]:
         incumbent, spent, improved = self.incumbent, 0.0, False
         while spent < seconds and not incumbent.over():
-            shares = self._shares()
-            able = [
-                (account, share)
-                for account, share in zip(self._accounts, shares, strict=True)
-                if share
-            ]
-            account, share = min(able, key=lambda pair: pair[0].due)
-            for idle in self._accounts:
-                idle.due = max(idle.due, account.due)
+            chosen = self._shares.next(self._priors())
             before, watch = incumbent.cost, Stopwatch(incumbent)
-            length = min(0.08 + self._elapsed / 100, 2.0)
-            account.turn(seconds - spent if account is self._accounts[0] else length, watch)
+            length = min(0.08 + self._shares.elapsed / 100, 2.0)
+            if chosen == 0:
+                self._walk(seconds - spent, watch)
+            else:
+                (self._prove if chosen == 1 else self._relax)(length, watch)
             incumbent.flush()  # what comes next may be a long build, in which the run may end
             # One that cannot run yet, for want of its kernel, is asked again later.
-            took = max(watch.seconds, length / 4)
-            spent, self._elapsed = spent + took, self._elapsed + took
-            account.due += took / share
-            gain = (
-                before - incumbent.cost if before is not None and incumbent.cost is not None else 0
-            )
-            self._learn(account, gain, took)
-            improved |= incumbent.cost != before
+            took, after = max(watch.seconds, length / 4), incumbent.cost
+            gain = 0 if before is None or after is None else max(before - after, 0)
+            self._shares.record(chosen, took, gain)
+            spent, improved = spent + took, improved or after != before
         # Beside a structure that is not trusted, this stays the best hope of a first solution.
         return spent, improved or (incumbent.cost is None and self.merit == 1)
 
-    def _learn(self, account: Account, gain: int, seconds: float) -> None:
-        """Gains fade with the whole run's time, since those of its start are the largest by far."""
-        memory = 0.2 + self._elapsed / 6
-        for each in self._accounts:
-            each.gain *= 0.5 ** (seconds / memory)
-            each.seconds *= 0.5 ** (seconds / memory)
-        # A gain counts by its square root, so that one lucky leap does not decide the rest.
-        account.gain += gain**0.5
-        account.seconds += seconds
-        self._last_gain = gain**0.5 or self._last_gain
-
-    def _shares(self) -> list[float]:
-        """Of the walks, the complete search and the neighbourhoods. They need not add up to 1."""
-        incumbent = self.incumbent
+    def _priors(self) -> list[float]:
+        """Of the walks, the complete search and the neighbourhoods."""
         if self.workshop.given_up:
             return [1, 0, 0]
         size = len(self.workshop.whole.model.constraints)
         light = min((5 * _SMALL / (size + 1)) ** 0.7, 1)  # 1, or less if a node costs much
-        walks = 0.3 if self._beside_structure else 1
-        hopeful = self.hopeful
-        unended = self._searches is None or not self._searches[0].ended
-        if incumbent.cost is None or not incumbent.optimising:
-            return [walks, unended * (3 if hopeful else 1.5 * light), 0]
-        priors = [walks, unended * (3 if hopeful else 0.3 * light), 0.8 * light]
-        rates = [account.gain / account.seconds for account in self._accounts]
-        # When the gains have faded to a small part of the last one, the priors decide again.
-        doubt = 0.3 * self._last_gain / sum(account.seconds for account in self._accounts)
-        total = sum(rates) + doubt + 1e-12
-        even = 0.2 + 0.8 * (doubt + 1e-12) / total
-        return [
-            even * prior / sum(priors) + 0.8 * rate / total
-            for prior, rate in zip(priors, rates, strict=True)
-        ]
+        improving = self.incumbent.target is not None
+        complete = light * (0.25 if improving else 2)
+        if self._searches is not None:
+            if self._searches[0].ended:
+                complete = 0
+            elif self.hopeful:
+                complete = 10 if self._searches[0].near_end else 3
+        return [0.3 if self._beside_structure else 1, complete, 0.6 * light * improving]
 
     def _walk(self, seconds: float, watch: Stopwatch) -> None:
         incumbent = self.incumbent

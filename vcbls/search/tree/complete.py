@@ -12,6 +12,7 @@ from vcbls.search.tree.tree import Path, Strategy, Tree
 from vcbls.search.tree.workshop import Workshop
 
 _FIRST_CUTOFF, _GROWTH = 60, 1.15  # failures before a restart
+_NEAR_SECONDS = 12.0
 _NO_CUTOFF = 1 << 50
 _ODDS: dict[tuple[str, VariableRule | None], float] = {
     ("everything", VariableRule.ACTIVITY): 3,
@@ -42,8 +43,9 @@ class CompleteSearch:
         first = Strategy("annotated") if annotated else Strategy("decisions", VariableRule.ACTIVITY)
         tree.begin(self._steady, first)
         listing = not self.incumbent.optimising and self.incumbent.options.solutions != 1
-        self._steady_share = 0 if not steady else 0.9 if listing else 0.45 if annotated else 0.2
-        self._spent = [0.0, 0.0]
+        self._steady_share = 0 if not steady else 0.9 if listing else 0.5 if annotated else 0.3
+        self._spent = 0.0  # on the steady path
+        self._credit = 0.25  # turns that it is owed
         self.ended = False
         """Whether it has covered all of the encoding."""
         self._odds = {key: odds for key, odds in _ODDS.items() if key[0] in tree.agendas}
@@ -56,9 +58,17 @@ class CompleteSearch:
         """A rough guess at the share of its tree that the steady path has behind it."""
         return self.tree.covered(self._steady)
 
+    @property
+    def near_end(self) -> bool:
+        """Whether the steady path, at its pace so far, will soon end."""
+        covered, spent = self.covered, self._spent
+        return spent * (1 - covered) < covered * max(_NEAR_SECONDS - spent, spent / 2)
+
     def turn(self, seconds: float, watch: Stopwatch) -> None:
-        steady = self._spent[0] < self._steady_share * (sum(self._spent) + 1e-9)
-        steady &= not self._steady.exhausted
+        share = max(self._steady_share, 0.9) if self.near_end else self._steady_share
+        self._credit += share
+        steady = self._credit >= 0.5 and not self._steady.exhausted
+        self._credit -= steady
         self._follow_best()
         while watch.seconds < seconds and not self.incumbent.over():
             if not steady and (self._left <= 0 or self._restarting.exhausted):
@@ -67,7 +77,7 @@ class CompleteSearch:
             self._advance(path, watch)
             if path.exhausted:
                 break
-        self._spent[not steady] += watch.seconds
+        self._spent += steady * watch.seconds
 
     def _advance(self, path: Path, watch: Stopwatch) -> None:
         incumbent, tree = self.incumbent, self.tree

@@ -21,7 +21,7 @@ from vcbls.search.tree.workshop import Workshop
 Arm = TypeVar("Arm", bound=Hashable)
 
 _ANNOTATED = "relax_and_reconstruct"
-_FAILURES = (10, 40, 200)  # that one neighbourhood may take
+_FAILURES = (15, 80, 500)  # that one neighbourhood may take
 _STEP = 1.035
 _PATIENCE = 400  # neighbourhoods without a gain, before it goes on from elsewhere
 _PLAN_SECONDS = 2e-4  # the host's time for a neighbourhood

@@ -190,15 +190,17 @@ class Tree:
         )
 
     def covered(self, path: Path) -> float:
-        """The share of its tree that a path has behind it, if branches were of equal size."""
-        steps = self.arena.words[path.levels : path.planned][Level.step :: Level.WORDS][2:60]
-        return float((0.5 ** np.arange(1, len(steps) + 1))[steps == Step.CLOSED].sum())
+        """The share of its tree that a path has behind it, if each value led to as much."""
+        levels = self.arena.words[path.levels : path.planned].reshape(-1, Level.WORDS)[2:200]
+        first, closed = 1 / levels[:, Level.ways], levels[:, Level.step] == Step.CLOSED
+        weights = np.cumprod(np.append(1, np.where(closed, 1 - first, first)))[:-1]
+        return float((weights * first)[closed].sum())
 
     def _plan(self, path: Path, plan: Ints) -> None:
         """The first level brings in the objective's bound, and the last ends a run of `FIX`."""
         path.planned = path.levels + Level.WORDS * (len(plan) + 2)
         levels = self.arena.words[path.levels : path.planned].reshape(-1, Level.WORDS)
-        levels[:] = (TRUE, 1, Step.CLOSED, self[Register.TRAIL], 0)
+        levels[:] = (TRUE, 1, Step.CLOSED, self[Register.TRAIL], 0, 1)
         levels[1:-1, :3] = plan
 
     def _switch_to(self, path: Path) -> None:
