@@ -11,7 +11,7 @@ Terms: TypeAlias = Iterable[tuple[int, int]]
 """A sum, as pairs of a coefficient and a signed variable."""
 
 LARGEST = HUGE >> 2
-MOST_WORDS = 1 << 24
+MOST_WORDS = 10_000_000
 """By the rough count of `Network.words`, which is about half of what an arena then takes."""
 
 

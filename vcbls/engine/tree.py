@@ -21,7 +21,7 @@ from vcbls.kernels.tree.records import (
     Signed,
 )
 
-ARENA_SIZES = (1 << 21, 1 << 23, 1 << 25, 1 << 26)
+ARENA_SIZES = (1 << 21, 1 << 23, 1 << 25)
 """In words. Each needs a kernel of its own."""
 _ROW_WORDS = Propagator.first
 _LONG_ROW = 24  # terms: a longer row waits until the short ones are quiet

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from vcbls.search.tree.tree import Tree
 
 _PROOF_SECONDS = 10.0  # until then, a small model's time goes mostly to ending with a proof
-_SMALL = 4000  # constraints
+_SMALL = 500_000  # words of the encoding
+_ALL_TREES = 40_000_000  # and of those of all workers
 _FEW_DECISIONS = 64
 _OPENING_SECONDS = 0.3
 _START_SHARE = 0.08  # of the walks' time, for their starts by propagation
@@ -42,7 +43,7 @@ class General:
 
     @property
     def small(self) -> bool:
-        return len(self.workshop.whole.model.constraints) <= _SMALL
+        return self.workshop.words <= _SMALL
 
     @property
     def hopeful(self) -> bool:
@@ -92,10 +93,10 @@ class General:
 
     def _priors(self) -> list[float]:
         """Of the walks, the complete search and the neighbourhoods."""
-        if self.workshop.given_up:
+        words = self.workshop.words
+        if self.workshop.given_up or self.number * words > _ALL_TREES:
             return [1, 0, 0]
-        size = len(self.workshop.whole.model.constraints)
-        light = min((5 * _SMALL / (size + 1)) ** 0.7, 1)  # 1, or less if a node costs much
+        light = min((2 * _SMALL / (words + 1)) ** 0.7, 1)  # 1, or less if a node costs much
         improving = self.incumbent.target is not None
         complete = light * (0.25 if improving else 2)
         if self._searches is not None:

@@ -30,16 +30,15 @@ from vcbls.xla.kernel import Kernel
 WORK_SECONDS = 3e-9
 """About how long a unit of the kernel's WORK takes."""
 PATHS = 3
-_USUAL = ARENA_SIZES[:3]
 _NO_LIMIT = 1 << 60
 
 
 def usual_kernels() -> list[Kernel]:
-    return [tree_kernel(size) for size in _USUAL]
+    return [tree_kernel(size) for size in ARENA_SIZES]
 
 
 def tree_kernel(size: int) -> Kernel:
-    return kernel_for(search, SizeClass(np.dtype(np.int64), size), lasting=size in _USUAL)
+    return kernel_for(search, SizeClass(np.dtype(np.int64), size), lasting=size in ARENA_SIZES)
 
 
 class Strategy(NamedTuple):

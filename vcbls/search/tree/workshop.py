@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vcbls.encoding.encoder import Encoding
+from vcbls.encoding.estimate import estimated_words
 from vcbls.encoding.kinds import UNKNOWN
-from vcbls.encoding.network import TooLarge
+from vcbls.encoding.network import MOST_WORDS, TooLarge
 from vcbls.errors import VcblsError
 from vcbls.graph.graph import Ints
 from vcbls.model.model import Value, Var
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 _WORD_SECONDS = 2e-7  # to encode a word, where the clock may not be asked
 _CONSTRAINT_SECONDS = 1e-5  # and a constraint
-_MOST_CONSTRAINTS = 600_000
+_MOST_ESTIMATED = 2 * MOST_WORDS
 _CALL_SECONDS = 1e-4  # the host's part in one call of the kernel
 _SLICE = 0.008  # seconds in one call of the kernel
 
@@ -38,10 +39,13 @@ class Workshop:
         """With a `ceiling`, the model has only the solutions that cost at most that."""
         self.whole, self.incumbent, self.ceiling = whole, incumbent, ceiling
         self.encoding = Encoding(whole.model)
-        self.given_up = len(whole.model.constraints) > _MOST_CONSTRAINTS
+        self.words = estimated_words(whole.model)
+        self.given_up = False
         self._building: Iterator[None] | None = self.encoding.build()
         self._choices: Choices | None = None
         self._lock = threading.Lock()
+        if self.words > _MOST_ESTIMATED:
+            self.give_up("it has too many constraints")
 
     def encode(self, seconds: float) -> tuple[bool, float]:
         """Says whether the encoding is ready, and about how long this call took."""
@@ -54,25 +58,27 @@ class Workshop:
                 spent = _CONSTRAINT_SECONDS * count + _WORD_SECONDS * (network.words - words)
                 if (time.monotonic() - began if clocked else spent) > seconds:
                     return False, spent
-            self._building = None
-        except TooLarge as reason:
-            self.give_up(reason)
+            self._building, self.words = None, network.words
+        except (TooLarge, MemoryError) as reason:
+            self.give_up(str(reason) or "memory ran out")
         finally:
             self._lock.release()
         return not self.given_up, spent
 
     def tree(self) -> Tree | None:
-        """One of the caller's own. The encoding must be ready."""
+        """One of the caller's own, if there is time to lay it out. The encoding must be ready."""
         from vcbls.search.tree.choices import Choices
         from vcbls.search.tree.tree import Tree
 
+        if self.incumbent.compile_time_left() < _WORD_SECONDS * self.words:
+            return None
         try:
             with self._lock:
                 if self._choices is None:
                     self._choices = Choices(self.encoding, not self.incumbent.options.free)
             return Tree(self.encoding, self._choices)
-        except TooLarge as reason:
-            self.give_up(reason)
+        except (TooLarge, MemoryError) as reason:
+            self.give_up(str(reason) or "memory ran out")
             return None
 
     def has_kernel(self, tree: Tree) -> bool:
@@ -91,18 +97,15 @@ class Workshop:
     def bounded(self) -> Workshop:
         """Another, if the best cost so far bounds the variables that had no bounds. Else itself."""
         incumbent = self.incumbent
-        if self.encoding.exact or (target := incumbent.target) is None:
+        if self.encoding.exact or (cost := incumbent.cost) is None or not incumbent.optimising:
             return self
         try:
-            other = Workshop(simplify(demanding(incumbent.model, target)), incumbent, target)
-        except Unsatisfiable:
-            incumbent.rule_out(target)
-            return self
-        except VcblsError:
+            other = Workshop(simplify(demanding(incumbent.model, cost)), incumbent, cost)
+        except (Unsatisfiable, VcblsError):
             return self
         return other if other.encoding.exact else self
 
-    def give_up(self, reason: TooLarge) -> None:
+    def give_up(self, reason: str) -> None:
         self.given_up, self.encoding = True, Encoding(self.whole.model)
         self.incumbent.progress.log(f"doing without search by propagation: {reason}")
 
