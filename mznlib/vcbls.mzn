@@ -1,4 +1,4 @@
-% What the fzn_*.mzn files share.
+% What the fzn_*.mzn files share and, at the end, vcbls_violation, which is for models.
 %
 % The functions are total: they hold for any values of their arguments. A reified count is then a
 % definition and a reified comparison, whose violation tells how far off the count is.
@@ -123,3 +123,16 @@ predicate vcbls_sliding_sum(int: low, int: up, int: size, array [int] of var int
 % An absent task needs none of the machine.
 predicate vcbls_disjunctive_opt(array [int] of var opt int: start, array [int] of var int: duration) =
   vcbls_cumulative([deopt(s) | s in start], duration, [bool2int(occurs(s)) | s in start], 1);
+
+% For models: how far a constraint is from holding, which is 0 if it holds and otherwise at least 1.
+% vcbls reads the constraint off the definition of b; docs/goals.md has the measure of each.
+function var int: vcbls_violation(var bool: b) :: promise_total =
+  if is_fixed(b) then 1 - bool2int(fix(b))
+  else
+    let {
+      var int: violation :: is_defined_var;
+      constraint vcbls_graded(b, violation) :: defines_var(violation);
+    } in violation
+  endif;
+
+predicate vcbls_graded(var bool: b, var int: violation);

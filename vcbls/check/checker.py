@@ -10,6 +10,7 @@ from typing import Any
 
 from vcbls.check.builtins import PLAIN, REIFIABLE, Meaning
 from vcbls.check.natives import NATIVES
+from vcbls.check.violations import miscounted
 from vcbls.errors import VcblsError
 from vcbls.model.domain import Domain
 from vcbls.model.model import Constraint, Model, Value, Var
@@ -45,7 +46,8 @@ class Checker:
     def violated(self, values: Sequence[Value]) -> list[Constraint | Var]:
         """The variables outside their domains, then the constraints that do not hold."""
         model = self._model
-        return list(self._faults(self._exact(values), model.variables, model.constraints))
+        exact = self._exact(values)
+        return [*self._faults(exact, model.variables, model.constraints)] or self._miscounted(exact)
 
     def accepts(self, values: Sequence[Value]) -> bool:
         """Whether nothing is violated. Looks only at what changed since the last acceptance."""
@@ -59,8 +61,13 @@ class Checker:
                 variables, constraints = changed, self._constraints_on(changed)
         if next(self._faults(exact, variables, constraints), None) is not None:
             return False
+        if self._miscounted(exact):
+            return False
         self._accepted = exact
         return True
+
+    def _miscounted(self, values: list[Value]) -> list[Constraint | Var]:
+        return [*miscounted(self._model.soft, values)] if self._model.soft else []
 
     def _exact(self, values: Sequence[Value]) -> list[Value]:
         """A copy in Python's own integers: NumPy's would wrap around."""

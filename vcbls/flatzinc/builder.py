@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from math import prod
 from typing import Any
 
+from vcbls.constraints.soft.expansion import Request, expand
 from vcbls.flatzinc.annotations import annotate
 from vcbls.flatzinc.goals import goals_in
-from vcbls.flatzinc.signatures import describe, has_type, signature_of
+from vcbls.flatzinc.signatures import GRADED, describe, has_type, signature_of
 from vcbls.flatzinc.syntax import Call, Expression, Fault, Text, Type, shorten
 from vcbls.model.domain import UNBOUNDED, Domain
 from vcbls.model.model import INTRODUCED, Constraint, Goal, Kind, Model, Output, Sense, Value, Var
@@ -24,6 +25,7 @@ class Builder:
         # A name stands for a Var, int, Domain or float, or a tuple of those.
         self.symbols: dict[str, Any] = {"false": 0, "true": 1}
         self.solved = False
+        self._soft: list[Request] = []
 
     def resolve(self, expression: Expression) -> Any:
         if type(expression) is list:
@@ -92,6 +94,9 @@ class Builder:
                 raise Fault(f"argument {k + 1} of {name} must be of type {describe(type_)}", name)
         if signature.rule and not signature.rule.holds(values):
             raise Fault(f"{name}: {signature.rule.demand}", name)
+        if name == GRADED:
+            self._soft.append(Request(values[0], values[1], line))
+            return
         constraint = Constraint(signature.name, values, line=line)
         self.annotate(constraint, annotations)
         self.model.constraints.append(constraint)
@@ -121,6 +126,8 @@ class Builder:
         for output in model.outputs:
             if not output.name.startswith(INTRODUCED):
                 output.label_entries()
+        if self._soft:
+            expand(model, self._soft)
         self.solved = True
 
     @staticmethod

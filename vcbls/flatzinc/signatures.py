@@ -43,11 +43,16 @@ def describe(type_: str) -> str:
 
 SIGNATURES = {name: Signature(name, p.argument_types, p.rule) for name, p in PREDICATES.items()}
 
+GRADED = "vcbls_graded"
+"""What `vcbls_violation` flattens to. The reader expands it, so no later stage knows it."""
+
 
 def signature_of(name: str, arity: int) -> Signature:
     if name == "bool_xor" and arity == 2:
         return SIGNATURES["bool_not"]  # the same relation, so later stages see one form of xor
     signature = SIGNATURES.get(name)
+    if name == GRADED:
+        signature = Signature(name, ("var bool", "var int"), None)
     if signature is None:
         if "float" in name:
             raise Fault(f"{shorten(name)}: vcbls does not support float constraints", name)

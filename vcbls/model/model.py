@@ -113,6 +113,18 @@ class Goal(NamedTuple):
         return -1 if self.sense == "maximize" else 1
 
 
+class Soft(NamedTuple):
+    """The calls of `vcbls_violation`. Constraints compute them; the checker has its own way."""
+
+    definitions: dict[Var, Constraint]  # of their Booleans, each after those that it reads
+    violations: list[tuple[Term, Term]]  # a Boolean, and how far it is from holding
+
+    def operands(self, var: Var) -> tuple[Any, ...]:
+        """The other arguments of a Boolean's definition."""
+        args = self.definitions[var].args
+        return args[:-1] if args[-1] is var else args[1:]
+
+
 @dataclass(slots=True)
 class Model:
     variables: list[Var]
@@ -129,6 +141,7 @@ class Model:
     phases: list[Phase] = field(default_factory=list)  # in the order of `seq_search`
     relaxations: list[Relaxation] = field(default_factory=list)
     goals: tuple[Goal, ...] = ()  # of a `goal_hierarchy`; the first is also the objective
+    soft: Soft | None = None
 
     def goal_values(self, values: Sequence[Any]) -> tuple[int, ...]:
         """What each goal comes to under an assignment."""

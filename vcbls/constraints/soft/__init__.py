@@ -1,0 +1,1 @@
+"""Soft constraints: `vcbls_violation` is expanded into constraints that every stage knows."""
