@@ -164,3 +164,26 @@ def test_enums_go_in_and_out_by_name_and_none_is_absent():
 def test_more_mistakes_are_named(engine, mistake, message):
     with pytest.raises(vcbls.VcblsError, match=message):
         mistake(engine)
+
+
+@needs_minizinc
+def test_an_assignment_stated_on_its_inverse_is_exact_in_and_out_of_permutations():
+    flow, distance = np.random.default_rng(0).integers(9, size=(2, 12, 12))
+    text = """include "inverse.mzn"; array [1..12, 1..12] of int: f; array [1..12, 1..12] of int: d;
+        array [1..12] of var 1..12: p; array [1..12] of var 1..12: q; constraint inverse(p, q);
+        solve maximize sum (a, b in 1..12) (d[a, b] * f[q[a], q[b]]);"""
+    engine = vcbls.loads(text, data={"f": flow, "d": distance}).compile()
+    state, swaps = engine.start(0), engine.swaps("p")
+    assert engine._evaluator.twin
+    first, second = np.asarray(state["p"])[:2]
+    for values, solved in (
+        ([second, first], True),
+        ([first, first], False),
+        ([first, second], True),
+    ):
+        state = engine.apply(state, engine.moves(p=([0, 1], values)))
+        scores, full = engine.score(state, swaps), engine.score(state, swaps, evaluator="full")
+        assert (state.violation == 0) == solved and np.array_equal(scores.valid, full.valid)
+        assert np.array_equal(
+            [scores.violation, scores.objective], [full.violation, full.objective]
+        )

@@ -69,6 +69,7 @@ class Engine(Displayed):
             for _, view in self._entries.readable()
         )
         self._scorer = Scorer(replace(graph, narrow=graph.narrow and fits))
+        self._scorer.add_twin(self._simplified.model, self._lowered)
         self._evaluator, self._entries.cover = self._scorer.evaluator, self._scorer.cover
         self._levels = self._evaluator.levels
 

@@ -119,7 +119,9 @@ def _schedule(
 ) -> Figure:
     problem = scheduling.problem
     schedule = scheduling.adopt(known, np.random.default_rng(0))
-    names = [source.glossary.name(var).rpartition("[")[2].rstrip("]") for var in scheduling.times]
+    starts = dict(enumerate(scheduling.times))
+    starts.update((k, x) for k, x, idle in scheduling.stand_ins if known.get(x, idle) != idle)
+    names = [source.glossary.name(var).rpartition("[")[2].rstrip("]") for var in starts.values()]
     names = [name if len(name) < 8 and problem.tasks <= _MOST_LABELS else "" for name in names]
     if problem.sheet is not None:
         return _boxes(problem, schedule, names, title)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from math import prod
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -16,11 +17,15 @@ from vcbls.api.scoring.host import Follower, call_back
 from vcbls.api.scoring.orders import Deriver, Order
 from vcbls.api.scoring.views import View
 from vcbls.engine.wide.evaluator import Evaluator, Point, prepare
+from vcbls.engine.wide.inverse import among_permutations
 from vcbls.engine.wide.tables import unmoved
 from vcbls.graph.graph import Graph
 from vcbls.kernels.arrays import Data, count, total
 from vcbls.kernels.wide import levels, tables
-from vcbls.kernels.wide.tables import Write
+from vcbls.kernels.wide.tables import Tables, Write
+from vcbls.lowering import Lowered
+from vcbls.model.model import Model
+from vcbls.xla.settings import exact
 
 Means: TypeAlias = Literal["auto", "full", "incremental"]
 _SHORT = 8  # writes: among so few, comparing all pairs is quicker than sorting
@@ -55,6 +60,15 @@ class Scorer:
         costs = int(graph.floor[graph.objective]), int(graph.ceiling[graph.objective])
         self.bounds = (0, worst), costs  # of the violation and the cost
 
+    def add_twin(self, model: Model, lowered: Lowered) -> None:
+        """Adds the tables that hold only among permutations, where they are needed and exist."""
+        own = self.evaluator
+        if own.tables is None and (
+            twin := among_permutations(model, lowered, own.levels.low.dtype)
+        ):
+            most = min(own.most_writes, tables.MOST_WRITES)
+            self.evaluator = replace(own, twin=exact(jax.device_put)(twin), most_writes=most)
+
     @cached_property
     def follower(self) -> Follower:
         return Follower(self.graph)
@@ -70,10 +84,12 @@ class Scorer:
             found = self._rewritten(evaluator, point, moves, form, means)
         elif means == "auto" and (tabled := self._tabled(evaluator, point, moves, form)):
             found = tabled
+        elif means == "auto" and evaluator.twin and form.grid and form.grid[1] is None:
+            swapped = partial(self._swapped, evaluator.twin, point, moves, form)
+            listed = partial(self._listed, evaluator, point, moves, form, means)
+            found = lax.cond(point.violation == 0, swapped, listed)
         else:
-            var, value, valid = self.resolve(evaluator, point, moves, form)
-            totals = self._totals(evaluator, point, var, value, means)
-            found = totals[0].reshape(shape), totals[1].reshape(shape), valid.reshape(shape)
+            found = self._listed(evaluator, point, moves, form, means)
         violation, cost, valid = found
         violation, cost = violation.astype(point.violation.dtype), cost.astype(point.cost.dtype)
         return (
@@ -131,6 +147,22 @@ class Scorer:
             return jnp.maximum(moves.target[..., 0], 0), jnp.maximum(moves.target[..., 1], 0)
         items = np.maximum(form.order.items, 0).astype(np.int32)
         return items[:, None], items[None]
+
+    def _listed(
+        self, evaluator: Evaluator, point: Point, moves: Batch, form: Form, means: Means
+    ) -> tuple[Array, Array, Array]:
+        var, value, valid = self.resolve(evaluator, point, moves, form)
+        found = *self._totals(evaluator, point, var, value, means), valid
+        return tuple(column.reshape(moves.possible.shape) for column in found)  # type: ignore[return-value]
+
+    def _swapped(
+        self, twin: Tables, point: Point, moves: Batch, form: Form
+    ) -> tuple[Array, Array, Array]:
+        writes = self.table_writes(point, form)
+        placed = [Write(w.var, *(tables.place_of(twin, x) for x in w[1:3])) for w in writes]
+        cost = tables.score(twin, point.twin, point.inputs, placed)[1]
+        valid = moves.possible & (writes[0].old != writes[0].new)
+        return jnp.full(valid.shape, point.violation), cost, valid
 
     def _totals(
         self, evaluator: Evaluator, point: Point, var: Array, value: Array, means: Means

@@ -36,6 +36,7 @@ class Point(NamedTuple):
     cost: Array  # [] the value to minimise
     tallies: tuple[Tally, ...]
     nodes: Array | None  # the state of the cones
+    twin: tuple[Tally, ...] = ()
 
 
 @jax.tree_util.register_dataclass
@@ -46,6 +47,7 @@ class Evaluator:
     cones: Cones | None
     # The longest move that tables and cones score. Longer ones are evaluated in full.
     most_writes: int = field(metadata={"static": True})
+    twin: Tables | None = None  # of the cost among solutions, which all swaps keep: see `inverse`
 
     @property
     def means(self) -> str:
@@ -59,22 +61,15 @@ class Evaluator:
         violation, cost = (x[0] for x in levels.totals(self.levels, values))
         tallies = tables.begin(self.tables, inputs) if self.tables else ()
         nodes = cones.begin(self.cones, values[:, 0], len(inputs)) if self.cones else None
-        return Point(inputs, violation, cost, tallies, nodes)
+        twin = tables.begin(self.twin, inputs) if self.twin else ()
+        return Point(inputs, violation, cost, tallies, nodes, twin)
 
     def score(self, point: Point, var: Array, value: Array) -> tuple[Array, Array]:
         """[moves] totals, from [moves, writes]. A negative `var` is padding; none is repeated."""
         if not 0 < var.shape[1] <= self.most_writes or not len(var):
             return levels.score(self.levels, point.inputs, var, value)
-        found = self.tables and self.look_up(point, self.writes(point, var.T, value.T))
+        found = self.tables and self.look_up(point, _writes(self.tables, point, var.T, value.T))
         return self.joined(point, found, *self.rest(point, var, value), (len(var),))
-
-    def writes(self, point: Point, var: Array, value: Array) -> list[Write]:
-        """From [writes, ...]."""
-        assert self.tables is not None
-        active, var = var >= 0, jnp.maximum(var, 0).astype(np.int32)
-        old = tables.place_of(self.tables, point.inputs[var])
-        new = jnp.where(active, tables.place_of(self.tables, value), old)
-        return list(map(Write, var, old, new, active))
 
     def look_up(
         self, point: Point, writes: list[Write], still: frozenset[tuple[int, int]] = frozenset()
@@ -111,12 +106,25 @@ class Evaluator:
         if len(var) > MOST_WRITES:
             inputs = levels.moved(inputs, var[None], value[None])[:, 0]
         if self.tables:
-            tallies = tables.commit(self.tables, point.tallies, self.writes(point, var, value))  # type: ignore[assignment]
+            tallies = tables.commit(
+                self.tables, point.tallies, _writes(self.tables, point, var, value)
+            )  # type: ignore[assignment]
             found = tables.score(self.tables, tallies, inputs, [])
         if self.cones and point.nodes is not None:
             nodes, change = cones.commit(self.cones, point.nodes, var, value)  # type: ignore[assignment]
             cost = nodes[self.cones.objective, 1]
-        return Point(inputs, *self.joined(point, found, change, cost, ()), tallies, nodes)
+        twin = point.twin
+        if self.twin:
+            twin = tables.commit(self.twin, twin, _writes(self.twin, point, var, value))
+        violation, cost = self.joined(point, found, change, cost, ())
+        return Point(inputs, violation, cost, tallies, nodes, twin)
+
+
+def _writes(own: Tables, point: Point, var: Array, value: Array) -> list[Write]:
+    """From [writes, ...]."""
+    active, var = var >= 0, jnp.maximum(var, 0).astype(np.int32)
+    old = tables.place_of(own, point.inputs[var])
+    return list(map(Write, var, old, jnp.where(active, tables.place_of(own, value), old), active))
 
 
 @exact

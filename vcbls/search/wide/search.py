@@ -8,6 +8,7 @@ import numpy as np
 
 from vcbls.classify import Classification, Policy
 from vcbls.engine.levels import lay_out
+from vcbls.errors import VcblsError
 from vcbls.kernels.wide.levels import Levels
 from vcbls.kernels.wide.step import (
     Neighbours,
@@ -41,7 +42,13 @@ def search(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None
     with timed(incumbent.progress, "building", "init_time"):
         structure = covering(simplified) if policy.implicit and policy.one_way else None
     if structure is not None:
-        StructureSearch(structure, simplified, incumbent).run()
+        try:
+            StructureSearch(structure, simplified, incumbent).run()
+        except VcblsError:
+            raise
+        except Exception as error:  # the simple walkers can solve any model
+            incumbent.progress.log(f"doing without {structure.kind.lower()}: {error!r}")
+            incumbent.searching_since = None
     if not incumbent.over():
         _walk(simplified, policy, incumbent)
 
