@@ -1,6 +1,6 @@
 """Moves scored a second: score tables and the batched plans against a scalar incremental evaluator.
 
-    python benchmarks/throughput.py FILE.fzn ... [--seconds S] [--device cpu|gpu] [--csv FILE]
+    python benchmarks/throughput.py FILE.fzn ... [--seconds S] [--kept] [--device D] [--csv FILE]
 
 For each file and each family of moves, tabu search runs on that family alone. Its time has all
 that an iteration takes: scoring the whole neighbourhood, choosing, making the move and the upkeep
@@ -232,6 +232,12 @@ def measure(path: Path, arguments: Any) -> Iterator[Row]:
         scorers = {"dense": Scorer(graph, state, True), "sparse": Scorer(graph, state, False)}
     stages = ", ".join(f"{stage} {seconds:.2f} s" for stage, seconds in times.items())
     print(f"{path.stem}: {graph.inputs} inputs, {graph.nodes} nodes, {plan}; {stages}")
+    if arguments.kept:
+        import kept_tables  # it turns Numba's vectoriser off
+
+        if kept := kept_tables.measure(model, graph, state, arguments.seed):
+            speeds = f"scalar {kept.scalar / 1e6:.1f}  batched {kept.batched / 1e6:.1f}"
+            print(f"  the {kept.kind}'s table of {kept.entries} moves  M/s: {speeds}")
     rival = Incremental(graph, state)
 
     def rival_seconds(moves: Moves) -> float:
@@ -310,6 +316,7 @@ def main() -> None:
     parser.add_argument("files", nargs="+", type=Path, help="FlatZinc files")
     parser.add_argument("--seconds", type=float, default=0.2, help="for each figure")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--kept", action="store_true", help="also time a scalar score table")
     parser.add_argument("--device", choices=("cpu", "gpu"), help="also time the wide layout there")
     parser.add_argument("--csv", type=Path, help="write the figures to this file")
     arguments = parser.parse_args()
