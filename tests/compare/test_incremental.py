@@ -60,4 +60,6 @@ def test_the_benchmark_times_every_scorer(tmp_path, monkeypatch, capsys):
     rows = list(csv.DictReader(table.read_text().splitlines()))
     assert {row["family"] for row in rows} == {"recount", "swap"}
     assert all(row[name] for row in rows for name in ("dense", "sparse", "incremental", "wide"))
-    assert "swaps and circuit moves" in capsys.readouterr().out
+    assert {row["plan"] for row in rows} == {"table"}
+    shown = capsys.readouterr().out
+    assert "swaps and circuit moves" in shown
