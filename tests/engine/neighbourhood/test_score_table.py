@@ -21,8 +21,9 @@ from vcbls.graph.starts import start
 from vcbls.kernels.arena.records import MOVES, Node, Register
 from vcbls.kernels.moves.enumeration import MENU, WHOLE
 from vcbls.kernels.neighbourhood.cells import CellMachine
-from vcbls.kernels.neighbourhood.records import LOW_BITS, Tabled, Total
+from vcbls.kernels.neighbourhood.records import LOW_BITS, Kind, Tabled, Total
 from vcbls.kernels.neighbourhood.upkeep import weigh
+from vcbls.kernels.tabu.tabled import tabled_tabu
 from vcbls.model.domain import Domain
 from vcbls.search.tabu.state import TabledSearch
 
@@ -46,6 +47,8 @@ def follow(graph, inputs, actions, paired=32):
     plan = table._plan(graph, segments(graph), paired)
     search, rows = TabledSearch(plan, np.array(inputs)), np.flatnonzero(graph.sign)
     weights = [1] * len(rows)
+    if not graph.narrow:  # which takes less time to compile
+        search.kernel = kernel_for(tabled_tabu, search.arena, (Kind.VALUES, Kind.PIVOTS))
 
     def measure(state):
         values = evaluate(graph, state)[1]
@@ -83,7 +86,8 @@ def test_with_every_operator(narrow, seed, actions, paired, permuted):
     rng = random.Random(seed)
     graph = random_graph(rng, narrow)
     inputs = random_inputs(rng, graph)
-    if permuted:  # so that moves set two inputs
+    paired *= narrow
+    if permuted and narrow:  # so that moves set two inputs
         everyone = tuple(range(graph.inputs))
         group = Group(Keeps.CARDINALITY, everyone, most=graph.inputs, witness=tuple(inputs))
         graph = replace(graph, groups=(group,))

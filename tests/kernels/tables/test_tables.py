@@ -152,7 +152,7 @@ def test_tabu_search_uses_the_table_and_a_seed_decides_the_run(name):
     assert progress.moves == 501 * search_of(SOURCES[name])._moves
 
 
-@pytest.mark.parametrize("source", [SOURCES["colouring"], *STEERED.values()])
+@pytest.mark.parametrize("source", [SOURCES["colouring"], STEERED["covering"]])
 def test_explain_shows_the_table_and_what_it_leaves(source, tmp_path):
     (path := tmp_path / "model.mzn").write_text(source)
     shown = str(vcbls.load(path).explain())

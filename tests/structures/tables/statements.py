@@ -14,6 +14,10 @@ from vcbls.presolve import simplify
 
 # ruff: noqa: E501
 
+# Reading all of globals.mzn would double the time of the tests.
+GLOBALS = "all_different count global_cardinality inverse nvalue partition_set table"
+INCLUDES = "".join(f'include "{name}.mzn";' for name in GLOBALS.split())
+
 QAP = """set of int: N = 1..n;
 array [N, N] of int: flow; array [N, N] of int: distance; int: far = max(distance);"""
 PLACES = "array [N] of var N: p;"
@@ -194,4 +198,4 @@ def text(kind, name, side=None, data=None):
     """A whole MiniZinc model."""
     declarations, statements = STATEMENTS[kind]
     more = SIDES[kind][side] if side else ""
-    return f'include "globals.mzn";{declarations}{data or DATA[kind]}{statements[name]}{more}'
+    return f"{INCLUDES}{declarations}{data or DATA[kind]}{statements[name]}{more}"

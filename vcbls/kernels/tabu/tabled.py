@@ -51,9 +51,9 @@ class _Turn(NamedTuple):
 _TURN = _Turn(*range(max(Choice) + 1, max(Choice) + 1 + len(_Turn._fields)))
 
 
-def tabled_tabu(machine: Machine) -> None:
-    """Searches until a limit or an event."""
-    m = CellMachine(machine.arena)
+def tabled_tabu(machine: Machine, kinds: tuple[Kind, ...] = tuple(Kind)) -> None:
+    """Searches until a limit or an event, on pages of these kinds."""
+    m = CellMachine(machine.arena, kinds=kinds)
 
     def turn(_: None) -> None:
         chosen = m[Tabu.CHOSEN] != 0
