@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import vcbls
-from tests.structures.tables.statements import COST, LEAST, SIDES, read, text
+from tests.structures.tables.statements import COST, LEAST, SIDES, read, text, whole
 from vcbls.check import Checker
 from vcbls.graph.evaluate import evaluate
 from vcbls.kernels.neighbourhood.records import Tabled
@@ -154,7 +154,7 @@ def test_tabu_search_uses_the_table_and_a_seed_decides_the_run(name):
 
 @pytest.mark.parametrize("source", [SOURCES["colouring"], STEERED["covering"]])
 def test_explain_shows_the_table_and_what_it_leaves(source, tmp_path):
-    (path := tmp_path / "model.mzn").write_text(source)
+    (path := tmp_path / "model.mzn").write_text(whole(source))
     shown = str(vcbls.load(path).explain())
     assert "score table" in shown
     assert ("nothing" in shown.partition("left to the graph")[2][:20]) == (

@@ -5,6 +5,7 @@ constraints to the first statement of a kind.
 """
 
 import functools
+import re
 import tempfile
 from pathlib import Path
 
@@ -14,9 +15,8 @@ from vcbls.presolve import simplify
 
 # ruff: noqa: E501
 
-# Reading all of globals.mzn would double the time of the tests.
-GLOBALS = "all_different count global_cardinality inverse nvalue partition_set table"
-INCLUDES = "".join(f'include "{name}.mzn";' for name in GLOBALS.split())
+# Reading globals.mzn doubles the time to flatten, so only those statements do that need it.
+GLOBALS = re.compile(r"(all_different|count|cardinality|inverse|nvalue|partition_set|table)\(")
 
 QAP = """set of int: N = 1..n;
 array [N, N] of int: flow; array [N, N] of int: distance; int: far = max(distance);"""
@@ -185,17 +185,21 @@ DATA = {
 }
 
 
+def whole(source):
+    return 'include "globals.mzn";' * bool(GLOBALS.search(source)) + source
+
+
 @functools.cache
 def read(source):
     """The model, and its simplification."""
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "model.mzn")).write_text(source)
+        (path := Path(folder, "model.mzn")).write_text(whole(source))
         model = parse(flatten(path).flatzinc)
     return model, simplify(model)
 
 
 def text(kind, name, side=None, data=None):
-    """A whole MiniZinc model."""
+    """A MiniZinc model, but for what it includes."""
     declarations, statements = STATEMENTS[kind]
     more = SIDES[kind][side] if side else ""
-    return f"{INCLUDES}{declarations}{data or DATA[kind]}{statements[name]}{more}"
+    return f"{declarations}{data or DATA[kind]}{statements[name]}{more}"
