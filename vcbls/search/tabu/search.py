@@ -19,6 +19,7 @@ from vcbls.search.incumbent import Incumbent
 from vcbls.search.tabu.state import TabledSearch, TabuSearch
 from vcbls.search.tabu.whole import search_whole
 from vcbls.search.timing import timed
+from vcbls.structures.structure import Structure
 from vcbls.structures.tables.recognition import recognise
 
 _SLICE = 700_000  # units of the engine's WORK in one call
@@ -69,12 +70,20 @@ class _Worker:
         return int(self.rng.integers(1 << 31))
 
 
+def _structure_of(simplified: Simplified, incumbent: Incumbent) -> Structure | None:
+    try:
+        return recognise(simplified.model, [])
+    except Exception as error:  # the paper's method can search any model
+        incumbent.progress.log(f"doing without structures: {error!r}")
+        return None
+
+
 def search(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None:
     """Workers take their calls in step and report in order, so a seed decides the whole run."""
     options, progress = incumbent.options, incumbent.progress
     if options.plan == "auto" and policy.implicit and policy.one_way and policy.tighten:
         with timed(progress, "building", "init_time"):
-            structure = recognise(simplified.model, [])
+            structure = _structure_of(simplified, incumbent)
         if structure is not None and not structure.remainder:
             progress.log(f"the score table of the {structure.kind.lower()}")
             search_whole(structure, simplified, incumbent)
