@@ -6,7 +6,7 @@ from itertools import combinations
 
 import pytest
 
-from tests.search.judging import solve
+from tests.search.judging import judge, solve
 from vcbls.flatzinc import parse
 from vcbls.search.portfolio.general import General
 from vcbls.search.tree.opening import Opening
@@ -122,3 +122,11 @@ def test_relax_and_reconstruct_is_one_of_the_neighbourhoods(
     model = assignment(30, ":: relax_and_reconstruct({}, 70)")
     log = solve(model, iterations=5000, implicit=False, free=free)[2]
     assert any("relax_and_reconstruct" in line for line in log) != free
+
+
+def test_neighbourhoods_of_any_model_say_nothing_false(neighbourhoods_alone, monkeypatch):
+    monkeypatch.setattr("vcbls.search.tree.lns._PATIENCE", 3)
+    monkeypatch.setattr(
+        General, "_priors", lambda self: [0, 1, 0] if self.incumbent.target is None else [0, 0, 1]
+    )
+    assert sum(judge(seed, iterations=100) for seed in range(300)) >= 285

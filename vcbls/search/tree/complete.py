@@ -100,7 +100,7 @@ class CompleteSearch:
     def _restart(self) -> None:
         rng, tree, path = self.rng, self.tree, self._restarting
         key = rng.choices(list(self._odds), list(self._odds.values()))[0]
-        tree.fade(0.8)
+        tree.fade(rng.choice((0.3, 0.6, 0.9)))
         self._left = int(self._cutoffs[key])
         self._cutoffs[key] *= _GROWTH
         guided = rng.random() < (0.25 if self.incumbent.cost is None else 0.7)

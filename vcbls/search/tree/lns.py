@@ -83,7 +83,7 @@ class NeighbourhoodSearch:
         self._strategies = Bandit(strategies, rng)
         self._values = Bandit([(0.0, 0.0), (0.9, 0.0), (0.0, 1.0), (0.7, 0.3)], rng)
         self._failures = Bandit(_FAILURES, rng)
-        self._first_share = min(0.25, 40 / len(self._near.decisions))
+        self._first_share = min(0.25, 40 / (len(self._near.decisions) + 1))
         # The share to free is a product of one factor for all, and one for each arm.
         self._factors: dict[Hashable, float] = defaultdict(lambda: 1.0)
         self._solution: Ints | None = None  # [choices] the one that is being improved
@@ -96,6 +96,8 @@ class NeighbourhoodSearch:
     def turn(self, seconds: float, watch: Stopwatch) -> None:
         """There must be a solution."""
         incumbent, self._watch = self.incumbent, watch
+        if not len(self._near.decisions):
+            return
         if incumbent.cost != self._seen_cost and (best := incumbent.best()):
             self._adopt(best)
         while self._watch.seconds < seconds and self._solution is not None and not incumbent.over():

@@ -39,7 +39,7 @@ class Neighbourhoods:
             "stretch": lambda _: self._near(np.arange(len(self.decisions))),
             "linked": lambda _: self._linked(rng.choice(self.decisions, rng.integers(1, 3))),
         }
-        if (choices.sizes[self.decisions] > 2).mean() > 0.05:
+        if 20 * (choices.sizes[self.decisions] > 2).sum() > len(self.decisions):
             self.rankings["near values"] = lambda values: self._near(values[self.decisions])
             self.rankings["some values"] = lambda values: self._some(values[self.decisions])
         if len(self._terms[0]) > 1:
