@@ -21,7 +21,7 @@ class Violations(Displayed, list[Violation]):
 
     def _tables(self) -> list[Table]:
         if not self:
-            return [Table("No constraint is broken", [])]
+            return [Table("No violations to list", [])]
         title = f"Violation {sum(each.amount for each in self)}, by constraint"
         return [Table(title, [(each.amount, each.description) for each in self])]
 

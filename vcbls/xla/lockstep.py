@@ -123,7 +123,7 @@ def side_by_side(
             new = called(*arguments[:state], old, *arguments[state + 1 : -1], np.int32(1))
             return jax.tree.map(partial(jnp.where, number < arguments[-1]), new, old), None
 
-        return lax.scan(step, arguments[state], np.arange(_STRETCH, dtype=np.int32))[0]
+        return lax.scan(step, arguments[state], jnp.arange(_STRETCH, dtype=np.int32))[0]
 
     def walker(*arguments: Any) -> Any:
         traced, result = jax.make_jaxpr(called, return_shape=True)(*arguments)
