@@ -23,5 +23,5 @@ $(VENV)/.installed: pyproject.toml
 	touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed
-	$(BIN)/python -m pip install --quiet --editable '.[dev,plot,compare]'
+	$(BIN)/python -m pip install --quiet --editable '.[dev,plot,compare,cluster]'
 	touch $@

@@ -25,7 +25,8 @@ def test_every_declared_flag_is_accepted_with_its_default():
     plain = parser.parse_args(["m.fzn"])
     for flag, _, type_, default in configuration["extraFlags"]:
         name = flag[2:].replace("-", "_")
-        assert str(getattr(plain, name) or (False if type_ == "bool" else 0)).lower() == default
+        unset = {"bool": False, "string": ""}.get(type_, 0)
+        assert str(getattr(plain, name) or unset).lower() == default
         for choice in type_.split(":")[1:]:
             assert getattr(parser.parse_args([flag, choice, "m.fzn"]), name) == choice
     for flag in configuration["stdFlags"]:

@@ -149,6 +149,7 @@ def solve(
     device: Device = "auto",
     one_way: bool = True,
     implicit: bool = True,
+    cluster: str | None = None,
 ) -> Result:
     """Searches until a limit, a proof or an interrupt, and returns the best solution so far.
 
@@ -174,6 +175,7 @@ def solve(
         device=_choice("device", device, Device),
         one_way=one_way,
         implicit=implicit,
+        cluster=cluster,
         start=None if start is None else _assignment(model, start),
     )
     return _Run(model, options, on_solution).result()

@@ -73,6 +73,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("--device", Device, Options.device, "where the search runs"),
     ):
         add(flag, choices=get_args(choices), default=default, help=f"{purpose} ({default})")
+    add("--cluster", metavar="ADDRESS", help="search on the workers of this trusted Dask scheduler")
     switch(search, "--no-one-way", help="define no variable by a constraint")
     switch(search, "--no-implicit", help="keep no constraint true by the choice of moves")
     return parser
@@ -95,6 +96,7 @@ def search_options(arguments: argparse.Namespace, deadline: float | None) -> Opt
         implicit=not arguments.no_implicit,
         solutions=solutions,
         free=arguments.free_search,
+        cluster=arguments.cluster or None,
     )
 
 

@@ -9,11 +9,13 @@ from __future__ import annotations
 
 import argparse
 import gc
+import logging
 import os
 import signal
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NoReturn, TypeAlias
@@ -88,6 +90,8 @@ class _Supervisor:
         gc.set_threshold(10_000, 2, 1 << 30)
         # A worker between two calls of its kernel must not wait long for one that runs Python.
         sys.setswitchinterval(_SWITCH_INTERVAL)
+        if self.arguments.cluster and not self.arguments.verbose:
+            _quieten_libraries()
         threading.stack_size(_STACK_BYTES)
         threading.Thread(target=self._work, name="vcbls", daemon=True).start()
         self._watch()
@@ -256,6 +260,12 @@ class _Supervisor:
 
     def _time_left(self) -> float:
         return float("inf") if self._deadline is None else self._deadline - time.monotonic()
+
+
+def _quieten_libraries() -> None:
+    """Dask logs a lost connection with tracebacks, where vcbls says it in one line."""
+    warnings.simplefilter("ignore")
+    logging.getLogger().addHandler(logging.NullHandler())  # Dask then adds none of its own
 
 
 def _process_age() -> float:

@@ -25,6 +25,7 @@ _EXTRA_FLAGS = [  # flag, help, type, default
     ["--plan", "How a batch of moves is scored", "opt:auto:dense:sparse", "auto"],
     ["--device", "Where the search runs", "opt:auto:cpu:gpu", "auto"],
     ["--iterations", "Stop after this many iterations (0: no limit)", "int", "0"],
+    ["--cluster", "Search on the workers of this trusted Dask scheduler", "string", ""],
     ["--no-one-way", "Define no variable by a constraint", "bool", "false"],
     ["--no-implicit", "Keep no constraint true by the choice of moves", "bool", "false"],
 ]

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -15,7 +16,7 @@ import numpy as np
 
 from vcbls.check import Checker
 from vcbls.graph.graph import Ints
-from vcbls.model.model import Model, Value, Var
+from vcbls.model.model import Constraint, Model, Value, Var
 from vcbls.presolve import Simplified, Unsatisfiable
 from vcbls.presolve.redundancy import Redundancy
 from vcbls.search.formulation import Formulation, by_variable
@@ -33,6 +34,8 @@ class Incumbent:
         self.optimising = model.sense != "satisfy"
         self.cost: int | None = None  # of the best solution offered, which may still be waiting
         self.status: Status = "unknown"
+        # Solutions from the pools of other machines, for the walks to take.
+        self.arrivals: deque[list[Value]] = deque(maxlen=4)
         self._best: list[Value] | None = None
         self._checked_cost: int | None = None
         self._waiting: Callable[[], list[Value]] | None = None
@@ -79,6 +82,11 @@ class Incumbent:
     def target(self) -> int | None:
         """The greatest cost that would be an improvement."""
         return self.cost - 1 if self.optimising and self.cost is not None else None
+
+    @property
+    def bound(self) -> int | None:
+        """No solution costs less."""
+        return self._bound
 
     @property
     def finished(self) -> bool:
@@ -163,6 +171,13 @@ class Incumbent:
             if self._checker.accepts(values):
                 self.offer_values(values.copy, self.cost_of(values))
 
+    def share(self, values: Callable[[], list[Value]], cost: int) -> None:
+        """Takes the solution that an episode ended with. Only a cluster has a use for it."""
+
+    def give_up(self) -> None:
+        """Ends the search without a proof."""
+        self._finished = True
+
     def flush_if_due(self) -> None:
         # With a limit on iterations the clock must not decide what is printed.
         rested = time.monotonic() - self._delivered > self._delivery_time / _DELIVERY_SHARE
@@ -185,12 +200,22 @@ class Incumbent:
 
     def note_violation(self, formulation: Formulation, violations: Ints, inputs: Ints) -> None:
         """Takes the violations [rows] of a state [inputs] that is no solution."""
-        total, progress = sum(violations[violations != 0].tolist()), self.progress
+        total = sum(violations[violations != 0].tolist())
+        values = partial(formulation.values, inputs)
+        self.note_least_violated(total, values, partial(formulation.sources, violations))
+
+    def note_least_violated(
+        self,
+        total: int,
+        values: Callable[[], list[Value]],
+        culprits: Callable[[], list[tuple[Constraint | Var, int]]],
+    ) -> None:
+        progress = self.progress
         with self._lock:
-            self.note_near_miss("graph", total, partial(formulation.values, inputs))
+            self.note_near_miss("graph", total, values)
             if total and (progress.violation is None or total < progress.violation):
                 progress.violation = total
-                progress.most_violated = partial(formulation.sources, violations)
+                progress.most_violated = culprits
                 progress.trace.append((time.monotonic() - self._started, total, None))
 
     def note_near_miss(

@@ -42,6 +42,7 @@ class Options:
     solutions: int | None = 1  # distinct solutions of a satisfaction problem; None asks for all
     start: dict[Var, Value] | None = None
     free: bool = False  # no search follows the model's annotations
+    cluster: str | None = None  # the address of a Dask scheduler, whose workers then search
 
 
 @dataclass

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from contextlib import AbstractContextManager, nullcontext
 
 from vcbls.classify import Policy
 from vcbls.errors import VcblsError
@@ -18,21 +18,34 @@ from vcbls.search.timing import timed, warning_if_no_step
 
 def run(model: Model, options: Options, progress: Progress) -> None:
     """Searches until a limit, a proof or `progress.stop`. Raises `VcblsError`."""
+    incumbent = Incumbent(model, options, progress)
+    with _solver(incumbent) as solve, warning_if_no_step(incumbent):
+        if model.goals:
+            Hierarchy(incumbent).pursue(solve)
+        else:
+            solve(incumbent)
+
+
+def _solver(incumbent: Incumbent) -> AbstractContextManager[Callable[[Incumbent], None]]:
+    options = incumbent.options
+    if options.cluster is None:
+        return nullcontext(_solve)
+    if not isinstance(options.cluster, str) or not options.cluster.strip():
+        raise VcblsError(f"cluster must be a Dask scheduler's address, not {options.cluster!r}")
+    if options.iterations is not None:
+        raise VcblsError("a run on a cluster takes a limit on time, but none on iterations")
+    from vcbls.search.cluster.home import connected
+
+    return connected(options.cluster, incumbent, _solve)
+
+
+def _solve(incumbent: Incumbent) -> None:
+    model, options, progress = incumbent.model, incumbent.options, incumbent.progress
     method: str = options.search
     if wants_gpu(options.device):
         if method == "tabu":
             raise VcblsError("tabu search runs only on the CPU")
         method = "wide"
-    incumbent = Incumbent(model, options, progress)
-    with warning_if_no_step(incumbent):
-        if model.goals:
-            Hierarchy(incumbent).pursue(partial(_solve, method))
-        else:
-            _solve(method, incumbent)
-
-
-def _solve(method: str, incumbent: Incumbent) -> None:
-    model, options, progress = incumbent.model, incumbent.options, incumbent.progress
     with timed(progress, "simplifying", "init_time"):
         try:
             simplified = simplify(model)

@@ -68,12 +68,17 @@ class Worker:
     def _share_best(self) -> None:
         """Puts what another search has found into the pool."""
         incumbent = self.incumbent
+        if self.number == 0 and incumbent.arrivals:
+            self._adopt(incumbent.arrivals.pop())
         if incumbent.target is None or self.pool.has(incumbent.target + 1):
             return
-        if (best := incumbent.best()) is not None and incumbent.cost is not None:
-            member, formulation = self.preparation.formulation(Member())
-            inputs = formulation.start(self.generator, by_variable(incumbent.model, best))
-            self.pool.add(Result(member, formulation, inputs, 0, incumbent.cost))
+        if (best := incumbent.best()) is not None:
+            self._adopt(best)
+
+    def _adopt(self, solution: list[Value]) -> None:
+        member, formulation = self.preparation.formulation(Member())
+        inputs = formulation.start(self.generator, by_variable(self.incumbent.model, solution))
+        self.pool.add(Result(member, formulation, inputs, 0, self.incumbent.cost_of(solution)))
 
     def _episode(self, most: float, propagated: Propagated) -> None:
         incumbent = self.incumbent
@@ -102,6 +107,8 @@ class Worker:
             incumbent.note_near_miss("fewest rows", result.violated, values)
         if incumbent.optimising or result.violated:
             self.pool.add(result, parent)
+        if incumbent.optimising and not result.violated:
+            incumbent.share(lambda: result.values, result.cost)
         outcome = f"{result.violated} violated" if result.violated else f"cost {result.cost}"
         origin = f"from {parent.violated or parent.cost}" if parent else "fresh"
         news = "*" if incumbent.cost != best_before else ""
