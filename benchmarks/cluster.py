@@ -4,7 +4,8 @@
 
 Each worker is a process with one thread, on loopback. Home and the scheduler share the cores with
 them, so the machine should be otherwise idle. A short run first loads JAX and the kernels. Choose a
-model that ends with no proof. Needs the `cluster` extra.
+model that ends with no proof, and whose time goes to a structure or the walks: search by
+propagation scores no moves. Needs the `cluster` extra.
 """
 
 from __future__ import annotations

@@ -33,5 +33,6 @@ solve :: goal_hierarchy([
   min_goal(unstaffed), min_goal(strain), max_goal(granted), sat_goal(count(shift[1, ..], Night) = 0)
 ]) satisfy;
 
-output [concat (d in DAY) (["E", "L", "N", "."][fix(shift[n, d])]) ++ "\n" | n in NURSE];
+array [SHIFT] of string: letter = ["E", "L", "N", "."];
+output [concat (d in DAY) (letter[fix(shift[n, d])]) ++ "\n" | n in NURSE];
 output ["unstaffed \(unstaffed), strain \(strain), granted \(granted)\n"];
