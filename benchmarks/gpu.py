@@ -2,8 +2,8 @@
 
     python benchmarks/gpu.py [MODEL[,DATA...] ...] [--seconds S] [--walkers N ...]
 
-Without models it makes its own: vehicle routes, a job shop, an assignment, and queens, which no
-structure covers. It prints the device, and for each run the objective, the steps and the moves a
+Without models it makes its own: vehicle routes, a job shop, an assignment, and queens, which has
+no structure. It prints the device, and for each run the objective, the steps and the moves a
 second, and the time to compile, which the limit leaves out. With `--walkers` it runs each of those
 numbers of walkers, on the CPU if JAX finds no GPU.
 """

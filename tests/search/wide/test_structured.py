@@ -82,3 +82,10 @@ def test_a_crowds_call_lowers_for_cuda_with_no_call_to_the_host(models, kind):
     with own_settings(together.x64):
         text = export.export(jax.jit(call), platforms=["cuda"])(*leaves).mlir_module()
     assert not any(word in text for word in ("custom_call", "infeed", "outfeed", "send", "recv"))
+
+
+def test_tables_solve_queens_without_the_simple_walker(monkeypatch):
+    monkeypatch.setenv("VCBLS_FORCE_WALKERS", "2")
+    monkeypatch.setattr(wide, "walk", None)
+    queens = vcbls.load(EXAMPLES / "queens.mzn", data={"n": 30})
+    assert vcbls.solve(queens, device="gpu", iterations=20_000).status == "solution"

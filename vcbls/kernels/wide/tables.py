@@ -159,6 +159,22 @@ def commit(tables: Tables, tallies: Sequence[Tally], writes: Sequence[Write]) ->
     return tuple(result)
 
 
+def blamed(tables: Tables, tallies: Sequence[Tally], inputs: Array) -> Array:
+    """[inputs] whether each may have a part in the violation."""
+    number, now, every = tables.violation.sum, place_of(tables, inputs), count(len(inputs))
+    if number is None or tables.violation.parts:
+        return jnp.ones(len(inputs), bool)
+    each, tally = tables.sums[number], tallies[number]
+    found = pick(each.unary if tally.table is None else tally.table, every, now) > 0
+    for histogram, loads in zip(each.histograms, tally.loads, strict=True):
+        _, coef, *clamp = histogram.bins
+        wrong = coef * _clamp(loads, *clamp) > 0
+        # Any input might fill a bin that has too little.
+        lacking = (coef * (_clamp(loads + 1, *clamp) - _clamp(loads, *clamp)) < 0).any()
+        found |= (take(wrong, pick(histogram.bin, every, now)) | lacking) & (histogram.weight != 0)
+    return found
+
+
 def pick(table: Data, down: Data, across: Data) -> Array:
     """`table[down, across]`. A column of indices with a row of them needs no gather of pairs."""
     if len(table) == 1:

@@ -24,6 +24,7 @@ from vcbls.search.formulation import Formulation
 from vcbls.search.incumbent import Incumbent
 from vcbls.search.relaxation import Relaxation
 from vcbls.search.timing import timed
+from vcbls.search.wide import tabled
 from vcbls.search.wide.structured import StructureSearch, covering
 from vcbls.xla.settings import exact
 
@@ -74,6 +75,10 @@ def _walk(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None:
         ceiling = int(form.graph.ceiling[form.graph.objective])
         inputs = np.resize(starts, (shape.walkers, form.graph.inputs))
         walkers = begin(laid, inputs, ceiling, int(rng.integers(1 << 31)))
+    if not incumbent.optimising and options.solutions == 1:
+        tabled.search(form, inputs, incumbent)
+        if incumbent.over():
+            return
     with timed(progress, "compiling", "jit_time"):
         call = walk.lower(laid, near, walkers, 0, shape, incumbent.optimising).compile()
     while not incumbent.over():
