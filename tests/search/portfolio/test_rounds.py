@@ -61,3 +61,11 @@ def test_a_search_that_may_end_the_run_is_not_kept_waiting():
     prover.hopeful = True
     take_turns([structure, prover], run)
     assert sum(prover.turns) > 10
+
+
+def test_an_unlikely_search_is_tried_late_while_the_leader_gains():
+    run = Run(30)
+    leader, unlikely = Search(run, 1, True), Search(run, 0.2, False)
+    unlikely.turn = lambda seconds: (unlikely.turns.append(run.left), (0, False))[1]
+    take_turns([unlikely, leader], run)
+    assert 15 < unlikely.turns[0] < 25

@@ -21,6 +21,7 @@ _SMALL = 500_000  # words of the encoding
 _ALL_TREES = 40_000_000  # and of those of all workers
 _FEW_DECISIONS = 64
 _OPENING_SECONDS = 0.3
+_BUILD_SECONDS = 3e-5  # for each constraint
 _START_SHARE = 0.08  # of the walks' time, for their starts by propagation
 
 
@@ -38,6 +39,9 @@ class General:
         self._tree: Tree | None = None
         self._searches: tuple[CompleteSearch, NeighbourhoodSearch] | None = None
         self._shares = Shares(3)
+        # Encoding takes a fifth as long as building the walks' graph, so the tree search is first.
+        building = _BUILD_SECONDS * len(workshop.whole.model.constraints)
+        self._head_start = min(building, seconds_left(self.incumbent) / 3) if number == 0 else 0
         self._walked = self._started = 0.0
         self._bounded_at: int | None = None  # the target when bounds were last looked for
 
@@ -104,7 +108,10 @@ class General:
                 complete = 0
             elif self.hopeful:
                 complete = 10 if self._searches[0].near_end else 3
-        return [0.3 if self._beside_structure else 1, complete, 0.6 * light * improving]
+        walks = 0.3 if self._beside_structure else 1
+        if complete and self._shares.elapsed < self._head_start * (2 if improving else 1):
+            walks = 0
+        return [walks, complete, 0.6 * light * improving]
 
     def _walk(self, seconds: float, watch: Stopwatch) -> None:
         incumbent = self.incumbent

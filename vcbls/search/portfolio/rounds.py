@@ -14,6 +14,8 @@ _TRIAL_SHARE, _LONGEST_TRIAL = (
 )  # of the time, and in seconds, for each search's first turn
 _LEAD = 0.8  # with this share of the merit, a search is given a long turn
 _LONG_ROUND = 40.0  # seconds; longer rounds come later, so that an interrupt finds a cooled state
+# Getting a search ready can take seconds. One of this merit waits a while if the leader is gaining.
+_UNLIKELY, _POSTPONED_TRIALS = 0.2, 8
 _LEAST_MERIT = 0.04
 
 
@@ -58,7 +60,10 @@ def take_turns(contenders: Sequence[Contender], incumbent: Incumbent) -> None:
         alone = leader.sufficient and gaining and leader.ample > longest / 2
         alone &= not any(each.hopeful for each in others)
         untried = [each for each in (leader, *others) if id(each) not in tried]
-        if untried and (untried[0] is leader or not alone):
+        unlikely = bool(untried) and untried[0].merit <= _UNLIKELY and leader.merit == 1
+        if unlikely and elapsed < _POSTPONED_TRIALS * trial:
+            play(leader, trial)
+        elif untried and (untried[0] is leader or not alone):
             play(untried[0], trial)
         elif alone:
             play(leader, longest)
