@@ -70,6 +70,8 @@ def triples(m):
 
 def test_the_host_and_the_kernel_share_the_arena():
     arena = Arena(np.full(64, 7, np.int32))
+    # An image that happens to be aligned is borrowed, and the first call then moves the arena.
+    arena.run(kernel_for(triples, arena))
     address = arena.words.ctypes.data
     arena.words[0] = 5
     arena.run(kernel_for(triples, arena))

@@ -37,11 +37,13 @@ def test_what_was_put_is_not_copied_again(monkeypatch):
     assert np.asarray(kernel(kernel(x))).tolist() == [0, 9, 18, 27]
 
 
-def test_what_was_put_does_not_follow_the_host():
-    x = np.arange(4096, dtype=np.int32)
+@pytest.mark.parametrize("offset", range(0, 16, 4))
+def test_what_was_put_does_not_follow_the_host_however_it_is_aligned(offset):
+    memory = np.ones(4200, np.int32)
+    x = memory[-memory.ctypes.data % 64 // 4 + offset :][:4096]
     copy = put(x)
     x[:] = 0
-    assert np.asarray(copy)[-1] == 4095
+    assert np.asarray(copy).all()
 
 
 def test_integers_have_64_bits_only_on_request():

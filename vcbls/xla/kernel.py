@@ -30,6 +30,8 @@ from vcbls.xla.compiler import Compiled
 
 Tree = TypeVar("Tree")
 
+_ALIGNMENT = 64  # bytes
+
 _loaded: dict[Path, Compiled] = {}
 _locks: dict[Path, threading.Lock] = {}
 
@@ -171,10 +173,16 @@ class Kernel:
 def put(tree: Tree) -> Tree:
     """Copies a pytree of arrays to where kernels read it. Each leaf keeps its type."""
     cpu = compiler.device()
-    with jax.enable_x64(True), jax.transfer_guard("allow"):
-        copies = jax.tree.map(
-            lambda leaf: jax.device_put(np.asarray(leaf), cpu, may_alias=False), tree
+
+    def copied(leaf: Any) -> jax.Array:
+        host = np.asarray(leaf)
+        # JAX borrows memory that happens to be aligned, whatever `may_alias` says.
+        return jax.device_put(
+            host if host.ctypes.data % _ALIGNMENT else host.copy(), cpu, may_alias=False
         )
+
+    with jax.enable_x64(True), jax.transfer_guard("allow"):
+        copies = jax.tree.map(copied, tree)
     return jax.block_until_ready(copies)  # type: ignore[no-any-return]
 
 
