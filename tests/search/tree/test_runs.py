@@ -42,6 +42,12 @@ def queens(n, annotation=""):
     return parse(f"{declared}{apart} solve {annotation.format(every)} satisfy;")
 
 
+def pigeons(n):
+    declared = "".join(f"var 1..{n - 1}: p{k};" for k in range(n))
+    apart = "".join(f"constraint int_ne(p{i}, p{j});" for i, j in combinations(range(n), 2))
+    return parse(f"{declared}{apart} solve satisfy;")
+
+
 def assignment(n, annotation=""):
     """Each of n jobs has its own cheapest worker, so the optimum is 0."""
     rng = random.Random(n)
@@ -66,9 +72,7 @@ def test_all_solutions_are_listed_and_the_run_says_so(either_search):
 
 
 def test_a_model_without_solutions_is_refuted(either_search):
-    pigeons = "".join(f"var 1..5: p{k};" for k in range(6))
-    apart = "".join(f"constraint int_ne(p{i}, p{j});" for i, j in combinations(range(6), 2))
-    found, progress, _ = solve(parse(f"{pigeons}{apart} solve satisfy;"), iterations=AMPLE)
+    found, progress, _ = solve(pigeons(6), iterations=AMPLE)
     assert (found, progress.status) == ([], "unsatisfiable")
 
 
@@ -130,3 +134,9 @@ def test_neighbourhoods_of_any_model_say_nothing_false(neighbourhoods_alone, mon
         General, "_priors", lambda self: [0, 1, 0] if self.incumbent.target is None else [0, 0, 1]
     )
     assert sum(judge(seed, iterations=100) for seed in range(300)) >= 285
+
+
+@pytest.mark.parametrize("iterations", [50, 300, 5000])
+def test_however_short_a_run_the_walks_get_to_say_what_is_violated(iterations):
+    _, progress, _ = solve(pigeons(14), iterations=iterations, implicit=False)
+    assert progress.status == "unknown" and progress.violation

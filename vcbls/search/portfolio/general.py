@@ -39,6 +39,7 @@ class General:
         self._tree: Tree | None = None
         self._searches: tuple[CompleteSearch, NeighbourhoodSearch] | None = None
         self._shares = Shares(3)
+        self._longest_turn = min(seconds_left(self.incumbent) / 20, 2)
         # Encoding takes a fifth as long as building the walks' graph, so the tree search is first.
         building = _BUILD_SECONDS * len(workshop.whole.model.constraints)
         self._head_start = min(building, seconds_left(self.incumbent) / 3) if number == 0 else 0
@@ -81,7 +82,7 @@ class General:
         while spent < seconds and not incumbent.over():
             chosen = self._shares.next(self._priors())
             before, watch = incumbent.cost, Stopwatch(incumbent)
-            length = min(0.08 + self._shares.elapsed / 100, 2.0)
+            length = min(0.08 + self._shares.elapsed / 100, self._longest_turn)
             if chosen == 0:
                 self._walk(seconds - spent, watch)
             else:
