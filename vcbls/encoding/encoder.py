@@ -30,15 +30,14 @@ class Encoding:
         self.counters: dict[int, int] = {}  # see `Values.close`
         self._arrays: dict[int, list[int]] = {}  # by id: thousands of constraints may share one
 
-    def build(self) -> Iterator[None]:
-        """Pauses after each constraint, so that the caller can keep time. Raises `TooLarge`."""
+    def build(self) -> Iterator[int]:
+        """Gives the words after each constraint, for the caller to keep time. Raises `TooLarge`."""
         net = self.network
         rest = self._declare()
         indices = {c.args[0] for c in rest if c.name in _ELEMENTS}
         for constraint in rest:
             self._post(constraint, indices)
-            net.afford(0)
-            yield
+            yield net.afford(0)
         self.term(self.model.objective)
         for phase in self.model.phases:
             if phase.value not in ("min", "max", "split", "reverse_split"):

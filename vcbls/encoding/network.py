@@ -47,13 +47,14 @@ class Network:
 
     @property
     def words(self) -> int:
-        lists = (self.implications, self.arcs, self.watches, self.items)
-        return sum(map(len, lists)) + 2 * len(self.low) + 4 * len(self.row_variables)
+        plain = len(self.implications) + len(self.arcs) + len(self.watches) + len(self.items)
+        return plain + 2 * len(self.low) + 4 * len(self.row_variables)
 
-    def afford(self, words: int) -> None:
-        """Raises `TooLarge` unless that many more would fit."""
-        if self.words + words > MOST_WORDS:
+    def afford(self, words: int) -> int:
+        """Raises `TooLarge` unless that many more would fit. Gives the words that it has."""
+        if (present := self.words) + words > MOST_WORDS:
             raise TooLarge("it has too many constraints")
+        return present
 
     def high(self, x: int) -> int:
         return 1 - self.low[x ^ 1]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import random
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from vcbls.model.model import Value, Var
 from vcbls.search.portfolio.shares import Shares
@@ -25,6 +25,11 @@ _BUILD_SECONDS = 3e-5  # for each constraint
 _START_SHARE = 0.08  # of the walks' time, for their starts by propagation
 
 
+class _Searches(NamedTuple):
+    complete: CompleteSearch
+    neighbourhoods: NeighbourhoodSearch
+
+
 class General:
     """One worker's walks, complete search and large neighbourhoods, as one contender."""
 
@@ -37,14 +42,14 @@ class General:
         self._beside_structure = False
         self._rng = random.Random(f"{self.incumbent.options.seed} {number} tree")
         self._tree: Tree | None = None
-        self._searches: tuple[CompleteSearch, NeighbourhoodSearch] | None = None
+        self._searches: _Searches | None = None
         self._shares = Shares(3)
         self._longest_turn = min(seconds_left(self.incumbent) / 20, 2)
         # Encoding takes a fifth as long as building the walks' graph, so the tree search is first.
         building = _BUILD_SECONDS * len(workshop.whole.model.constraints)
         self._head_start = min(building, seconds_left(self.incumbent) / 3) if number == 0 else 0
         self._walked = self._started = 0.0
-        self._bounded_at: int | None = None  # the target when bounds were last looked for
+        self._bounded_at: int | None = None  # the cost when bounds were last looked for
 
     @property
     def small(self) -> bool:
@@ -52,14 +57,13 @@ class General:
 
     @property
     def hopeful(self) -> bool:
-        if self._searches is None or self._searches[0].ended:
+        if self._searches is None or (complete := self._searches.complete).ended:
             return False
-        if self._searches[0].near_end or not self.small:
-            return self._searches[0].near_end
+        if complete.near_end or not self.small:
+            return complete.near_end
         if not self._beside_structure:
             return self._shares.elapsed < _PROOF_SECONDS
         # A structure needs the time more than the walks do, so here size alone is not enough.
-        complete = self._searches[0]
         likely = len(complete.tree.choices.decisions) <= _FEW_DECISIONS
         return likely and self._shares.elapsed < _PROOF_SECONDS / 2
 
@@ -105,10 +109,10 @@ class General:
         improving = self.incumbent.target is not None
         complete = light * (0.25 if improving else 2)
         if self._searches is not None:
-            if self._searches[0].ended:
+            if self._searches.complete.ended:
                 complete = 0
             elif self.hopeful:
-                complete = 10 if self._searches[0].near_end else 3
+                complete = 10 if self._searches.complete.near_end else 3
         walks = 0.3 if self._beside_structure else 1
         if complete and self._shares.elapsed < self._head_start * (2 if improving else 1):
             walks = 0
@@ -126,19 +130,24 @@ class General:
 
     def _prove(self, seconds: float, watch: Stopwatch) -> None:
         if searches := self._prepare(seconds, watch):
-            searches[0].turn(seconds, watch)
-        if not self.workshop.encoding.exact and self._bounded_at != self.incumbent.target:
-            self._bounded_at = self.incumbent.target
-            if self.small and (bounded := self.workshop.bounded()) is not self.workshop:
-                self.workshop, self._tree, self._searches = bounded, None, None
+            searches.complete.turn(seconds, watch)
+        if not self.workshop.encoding.exact and self.small and self.incumbent.optimising:
+            self._look_for_bounds()
+
+    def _look_for_bounds(self) -> None:
+        """The best cost so far may bound the variables that had no bounds, and so allow a proof."""
+        if (cost := self.incumbent.cost) is None or cost == self._bounded_at:
+            return
+        if (bounded := self.walks.preparation.bounded(cost)) is not None:
+            self._bounded_at, workshop = cost, Workshop(bounded, self.incumbent, cost)
+            if workshop.encoding.exact:
+                self.workshop, self._tree, self._searches = workshop, None, None
 
     def _relax(self, seconds: float, watch: Stopwatch) -> None:
         if searches := self._prepare(seconds, watch):
-            searches[1].turn(seconds, watch)
+            searches.neighbourhoods.turn(seconds, watch)
 
-    def _prepare(
-        self, seconds: float, watch: Stopwatch
-    ) -> tuple[CompleteSearch, NeighbourhoodSearch] | None:
+    def _prepare(self, seconds: float, watch: Stopwatch) -> _Searches | None:
         """Works towards the searches by propagation, and gives them once they can run."""
         workshop, incumbent = self.workshop, self.incumbent
         if self._searches is not None or workshop.given_up or incumbent.over():
@@ -163,7 +172,7 @@ class General:
             from vcbls.search.tree.lns import NeighbourhoodSearch
 
             tree.seed(self._rng.getrandbits(62))
-            self._searches = (
+            self._searches = _Searches(
                 CompleteSearch(workshop, tree, self._rng, self.number == 0, self._hint),
                 NeighbourhoodSearch(workshop, tree, self._rng, self._hint),
             )
@@ -183,6 +192,6 @@ class General:
         if self._searches is None or self._started > share * self._walked + 0.1:
             return None
         began = watch.seconds
-        values = self._searches[1].start_near(near, watch)
+        values = self._searches.neighbourhoods.start_near(near, watch)
         self._started += watch.seconds - began
         return self.workshop.known(values)

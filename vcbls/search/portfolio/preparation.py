@@ -1,4 +1,4 @@
-"""The formulations that the walks ask for, whose building is held to a share of the time."""
+"""The formulations and bounded models that searches ask for, built in a share of the time."""
 
 from __future__ import annotations
 
@@ -25,6 +25,7 @@ class Preparation:
         self.searched = 0.0  # seconds, by the walkers' own measure of work
         self._plain = self._demanding = simplified
         self._demanded: int | None = None
+        self._last_bounded: tuple[int, Simplified | None] | None = None
         self._formulations: dict[tuple[str, bool], Formulation] = {}
         self._spent = 0.0
         self._build_time = 0.0  # of the last one
@@ -51,19 +52,36 @@ class Preparation:
         reading, tight = next(key for key in keys if key in self._formulations)
         return replace(member, reading=reading, demanding=tight), self._formulations[reading, tight]
 
+    def bounded(self, ceiling: int) -> Simplified | None:
+        """The whole model with only the solutions that cost at most that, if there is time now."""
+        with self._turn() as free:
+            if self._last_bounded is not None and self._last_bounded[0] == ceiling:
+                return self._last_bounded[1]
+            if not (free and self._may_build()):
+                return None
+            with self._charged():
+                return self._bound(ceiling)
+
     def _demand(self) -> None:
-        """Simplifies again with the objective bounded, which narrows domains or proves the best."""
         incumbent = self.incumbent
         incumbent.flush()
         if (target := incumbent.target) is None:
             return
         with self._charged():
-            try:
-                bounded = simplify(demanding(incumbent.model, target))
-                self._demanding = incumbent.searched_part(bounded)
-                self._demanded = target
-            except Unsatisfiable:
-                incumbent.prove(target + 1)
+            if (bounded := self._bound(target)) is not None:
+                self._demanding, self._demanded = incumbent.searched_part(bounded), target
+
+    def _bound(self, ceiling: int) -> Simplified | None:
+        """Simplifies again with the objective bounded, which narrows domains or proves a bound."""
+        bounded = None
+        try:
+            bounded = simplify(demanding(self.incumbent.model, ceiling))
+        except Unsatisfiable:
+            self.incumbent.prove(ceiling + 1)
+        except VcblsError:  # the searches go on with the model that they have
+            pass
+        self._last_bounded = ceiling, bounded
+        return bounded
 
     def _build(self, reading: str, tight: bool) -> None:
         simplified = self._demanding if tight else self._plain

@@ -48,21 +48,12 @@ class CompleteSearch:
         self._credit = 0.25  # turns that it is owed
         self.ended = False
         """Whether it has covered all of the encoding."""
+        self.near_end = False
+        """Whether the steady path, at its pace so far, will soon end."""
         self._odds = {key: odds for key, odds in _ODDS.items() if key[0] in tree.agendas}
         self._cutoffs = dict.fromkeys(self._odds, float(_FIRST_CUTOFF))
         self._left = 0  # failures until the next restart
         self._guide_cost: int | None = None
-
-    @property
-    def covered(self) -> float:
-        """A rough guess at the share of its tree that the steady path has behind it."""
-        return self.tree.covered(self._steady)
-
-    @property
-    def near_end(self) -> bool:
-        """Whether the steady path, at its pace so far, will soon end."""
-        covered, spent = self.covered, self._spent
-        return spent * (1 - covered) < covered * max(_NEAR_SECONDS - spent, spent / 2)
 
     def turn(self, seconds: float, watch: Stopwatch) -> None:
         share = max(self._steady_share, 0.9) if self.near_end else self._steady_share
@@ -77,7 +68,10 @@ class CompleteSearch:
             self._advance(path, watch)
             if path.exhausted:
                 break
-        self._spent += steady * watch.seconds
+        if steady:
+            self._spent += watch.seconds
+            covered, spent = self.tree.covered(self._steady), self._spent
+            self.near_end = spent * (1 - covered) < covered * max(_NEAR_SECONDS - spent, spent / 2)
 
     def _advance(self, path: Path, watch: Stopwatch) -> None:
         incumbent, tree = self.incumbent, self.tree

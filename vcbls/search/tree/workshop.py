@@ -13,11 +13,10 @@ from vcbls.encoding.encoder import Encoding
 from vcbls.encoding.estimate import estimated_words
 from vcbls.encoding.kinds import UNKNOWN
 from vcbls.encoding.network import MOST_WORDS, TooLarge
-from vcbls.errors import VcblsError
 from vcbls.graph.graph import Ints
 from vcbls.model.model import Value, Var
-from vcbls.presolve import Simplified, Unsatisfiable, simplify
-from vcbls.search.formulation import by_variable, demanding
+from vcbls.presolve import Simplified
+from vcbls.search.formulation import by_variable
 from vcbls.search.incumbent import Incumbent
 from vcbls.search.timing import STEP_SECONDS, Stopwatch, timed
 
@@ -41,21 +40,21 @@ class Workshop:
         self.encoding = Encoding(whole.model)
         self.words = estimated_words(whole.model)
         self.given_up = False
-        self._building: Iterator[None] | None = self.encoding.build()
+        self._building: Iterator[int] | None = self.encoding.build()
         self._choices: Choices | None = None
         self._lock = threading.Lock()
         if self.words > _MOST_ESTIMATED:
             self.give_up("it has too many constraints")
 
     def encode(self, seconds: float) -> tuple[bool, float]:
-        """Says whether the encoding is ready, and about how long this call took."""
+        """Says whether the encoding is ready, and how long this call took by its count of work."""
         if self._building is None or self.given_up or not self._lock.acquire(blocking=False):
             return self._building is None, 0
         network, began, spent = self.encoding.network, time.monotonic(), 0.0
-        words, clocked = network.words, self.incumbent.options.iterations is None
+        before, clocked = network.words, self.incumbent.options.iterations is None
         try:
-            for count, _ in enumerate(self._building or ()):
-                spent = _CONSTRAINT_SECONDS * count + _WORD_SECONDS * (network.words - words)
+            for count, words in enumerate(self._building or ()):
+                spent = _CONSTRAINT_SECONDS * count + _WORD_SECONDS * (words - before)
                 if (time.monotonic() - began if clocked else spent) > seconds:
                     return False, spent
             self._building, self.words = None, network.words
@@ -93,17 +92,6 @@ class Workshop:
         with timed(self.incumbent.progress, "compiling", "jit_time"):
             tree.kernel.load()
         return True
-
-    def bounded(self) -> Workshop:
-        """Another, if the best cost so far bounds the variables that had no bounds. Else itself."""
-        incumbent = self.incumbent
-        if self.encoding.exact or (cost := incumbent.cost) is None or not incumbent.optimising:
-            return self
-        try:
-            other = Workshop(simplify(demanding(incumbent.model, cost)), incumbent, cost)
-        except (Unsatisfiable, VcblsError):
-            return self
-        return other if other.encoding.exact else self
 
     def give_up(self, reason: str) -> None:
         self.given_up, self.encoding = True, Encoding(self.whole.model)
