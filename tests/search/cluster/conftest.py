@@ -50,7 +50,8 @@ class Cluster:
         known = self.client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
         return sum(running.values()) + known
 
-    def wait_until(self, condition, seconds=PATIENCE):
+    @staticmethod
+    def wait_until(condition, seconds=PATIENCE):
         until = time.monotonic() + seconds
         while not condition():
             assert time.monotonic() < until

@@ -11,6 +11,7 @@ import time
 import pytest
 
 import vcbls
+from tests.search.cluster.conftest import PATIENCE, Cluster
 from tests.search.judging import solve
 from vcbls.check import Checker
 from vcbls.errors import VcblsError
@@ -42,6 +43,8 @@ def test_whole_runs_and_what_happens_when_processes_die(cluster, tmp_path, monke
     a_killed_home_leaves_no_task(cluster, tmp_path)
     finds_are_shared_and_the_deadline_holds(cluster)
     with caplog.at_level(logging.WARNING, "vcbls"):
+        a_worker_that_refuses_leaves_the_run_to_the_other(cluster, caplog)
+        tasks_that_lapse_are_started_again(cluster)
         a_killed_worker_and_scheduler_lose_nothing(cluster, caplog)
 
 
@@ -60,7 +63,7 @@ def proofs_come_home(cluster, tmp_path):
     path.write_text(PAIR + "solve :: goal_hierarchy([max_goal(x), min_goal(y)]) satisfy;")
     result = vcbls.solve(vcbls.load(path), cluster=cluster.address)
     assert (result.status, result.goals) == ("optimal", (2, 3))
-    cluster.wait_until(lambda: not cluster.tasks(), 10)
+    cluster.wait_until(lambda: not cluster.tasks())
 
 
 def a_worker_with_other_source_is_refused(cluster, monkeypatch):
@@ -97,9 +100,13 @@ class Run:
         self.thread.daemon = True
         self.thread.start()
 
+    def goes_on(self):
+        before = self.progress.iterations
+        Cluster.wait_until(lambda: self.found and self.progress.iterations > before)
+
     def end_in(self, seconds):
         object.__setattr__(self.options, "deadline", time.monotonic() + seconds)
-        self.thread.join(seconds + 10)
+        self.thread.join(PATIENCE)
         assert not self.thread.is_alive() and self.progress.status == "solution"
         gains = [gain for _, gain in self.found]
         assert gains == sorted(set(gains))
@@ -123,24 +130,64 @@ def finds_are_shared_and_the_deadline_holds(cluster):
     cluster.wait_until(shared)
     running.end_in(0.5)
     assert running.progress.moves > 0
-    cluster.wait_until(lambda: not cluster.tasks(), 10)
+    cluster.wait_until(lambda: not cluster.tasks(), worker._LEASE - 5)
+
+
+def a_worker_that_refuses_leaves_the_run_to_the_other(cluster, caplog):
+    def set_refusal(message):
+        from vcbls.errors import VcblsError
+        from vcbls.search import device, run
+
+        def refuse(_):
+            raise VcblsError(message)
+
+        run.wants_gpu = refuse if message else device.wants_gpu
+
+    cluster.client.run(set_refusal, "no GPU")
+    with pytest.raises(VcblsError, match=r"^no GPU$"):
+        solve(parse(knapsack()), cluster=cluster.address)
+    assert not caplog.text
+    refusing, willing = cluster.workers
+    cluster.client.run(set_refusal, "", workers=[willing])
+    running = Run(cluster)
+    cluster.wait_until(lambda: f"doing without {refusing}: no GPU" in caplog.text)
+    running.goes_on()
+    running.end_in(0.1)
+    cluster.client.run(set_refusal, "")
+    caplog.clear()
+
+
+def tasks_that_lapse_are_started_again(cluster):
+    def keys(lease):
+        from vcbls.search.cluster import worker
+
+        worker._LEASE = lease
+        return set(worker._running)
+
+    def tasks(lease):
+        return set().union(*cluster.client.run(keys, lease).values())
+
+    running = Run(cluster)
+    running.goes_on()
+    cluster.wait_until(lambda: len(tasks(worker._LEASE)) == 2)
+    first = tasks(worker._LEASE)
+    cluster.wait_until(lambda: first.isdisjoint(tasks(0)))
+    cluster.wait_until(lambda: len(tasks(worker._LEASE)) == 2)
+    running.goes_on()
+    running.end_in(0.1)
+    cluster.wait_until(lambda: not cluster.tasks())
 
 
 def a_killed_worker_and_scheduler_lose_nothing(cluster, caplog):
     running = Run(cluster)
     (address, first), (_, second) = cluster.workers.items()
-
-    def goes_on():
-        before = running.progress.iterations
-        cluster.wait_until(lambda: running.found and running.progress.iterations > before)
-
-    goes_on()
+    running.goes_on()
     first.kill()
     cluster.wait_until(lambda: f"doing without {address}" in caplog.text)
-    goes_on()
+    running.goes_on()
     cluster.scheduler.kill()
     cluster.wait_until(lambda: "goes on here" in caplog.text)
-    goes_on()
+    running.goes_on()
     running.end_in(0.3)
     second.wait(60)  # it cannot exit while its task runs
 
@@ -167,7 +214,7 @@ def test_a_task_that_hears_nothing_from_home_stops(monkeypatch):
     outpost = worker._Outpost(job, worker.Order(1000, 1000))
     assert not outpost.over()
     outpost.listen(lambda: True)
-    assert outpost.over()
+    assert outpost.over() and outpost.lapsed
 
 
 def test_wrong_use_is_refused_in_one_line(monkeypatch):

@@ -108,6 +108,7 @@ class _Search:
         incumbent = self.incumbent
         if incumbent.over():
             return True
+        self.progress.stage = "waiting for a free worker"
         self._recruit(self.cluster.workers)
         threading.Thread(target=self._keep_recruiting, daemon=True).start()
         try:
@@ -119,7 +120,7 @@ class _Search:
             raise self._failure
         links = list(self._links.values())
         if links and all(link.state == "unfit" for link in links):
-            raise VcblsError(f"the worker at {links[0].address} {links[0].problem}")
+            raise VcblsError(links[0].problem)
         if incumbent.over():
             return True
         if ended := [link.last for link in links if link.state == "done" and link.last]:
@@ -130,7 +131,10 @@ class _Search:
                 time.sleep(_TICK)
             return True
         if links:
-            _log.warning("vcbls: the cluster has no worker left, so the search goes on here")
+            _log.warning(
+                "vcbls: the cluster has no worker left, so the search goes on here "
+                f"({links[-1].problem})"
+            )
         return False
 
     def order_for(self, link: Link) -> Order:
@@ -156,8 +160,6 @@ class _Search:
 
     def _accept(self, link: Link, report: Report) -> None:
         incumbent = self.incumbent
-        if report.refusal:
-            raise VcblsError(report.refusal)
         for values in report.solutions:
             if not self._checker.accepts(values):
                 raise VcblsError(f"the worker at {link.address} sent a wrong solution")
@@ -175,9 +177,9 @@ class _Search:
             incumbent.exhausted()
 
     def _account(self, link: Link, report: Report) -> None:
-        progress, before, link.last = self.progress, link.last, report
-        gained = (report.totals[name] - (before.totals[name] if before else 0) for name in COUNTERS)
-        self.incumbent.count(*map(int, gained))
+        progress, totals = self.progress, report.totals
+        self.incumbent.count(*(int(totals[name] - link.counted.get(name, 0)) for name in COUNTERS))
+        link.last, link.counted = report, totals
         # The clocks and the stage are those of the worker that has searched longest.
         reports = [each.last for each in self._links.values() if each.last]
         leader = max(reports, key=lambda each: each.totals["solve_time"])
@@ -195,7 +197,9 @@ class _Search:
         with self._lock:
             links = list(self._links.values())
             # If no worker turns out fit, the run ends with an error, which needs no warning.
-            failed = ("lost", "unfit") if any(link.last for link in links) else ("lost",)
+            fit = (link.last for link in links if link.state != "unfit")
+            stepping = any(last and last.totals["iterations"] for last in fit)
+            failed = ("lost", "unfit") if stepping else ("lost",)
             for link in links:
                 gone = link.state in failed and link.address not in self.cluster.dropped
                 if gone and not self._ending.is_set():

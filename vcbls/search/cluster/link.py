@@ -30,39 +30,47 @@ class Link(threading.Thread):
         self.state: Literal["working", "done", "lost", "unfit"] = "working"
         self.problem = ""
         self.last: Report | None = None
+        self.counted: dict[str, float] = {}  # the totals of its present task that home has had
         self.cost: int | None = None  # of the best solution that the worker is known to have
         self.pooled = 0  # how many entries the shared pool had had at the last order
 
     def run(self) -> None:
-        future = None
         try:
-            if not self._fit():
-                return
-            key, place = f"vcbls-{uuid.uuid4().hex}", [self.address]
-            [job] = self.client.scatter([self.hub.job], workers=place, direct=False, hash=False)
-            arguments = key.encode(), job, self.number, pickle.dumps(self.hub.order_for(self))
-            future = self.client.submit(_task, *arguments, key=key, workers=place)
-            self._relay(key, future)
-            self.state = "done"
+            while self.state == "working" and self._fit():
+                self._search()
         except Exception as error:  # whatever the network or the worker does, the run goes on
             self.problem = f"{type(error).__name__}: {error}".partition("\n")[0][:200]
             self.state = "lost"
+
+    def _search(self) -> None:
+        """Runs one task. If that lapses, as while home is suspended, the link stays at work."""
+        key, place = f"vcbls-{uuid.uuid4().hex}", [self.address]
+        [job] = self.client.scatter([self.hub.job], workers=place, direct=False, hash=False)
+        self.counted, self.cost = {}, None
+        arguments = key.encode(), job, self.number, pickle.dumps(self.hub.order_for(self))
+        future = self.client.submit(_task, *arguments, key=key, workers=place)
+        try:
+            last = self._relay(key, future)
         finally:
-            if future is not None:
-                with suppress(Exception):
-                    future.cancel()
+            with suppress(Exception):
+                future.cancel()
+        if last is not None and last.refusal:
+            self.problem, self.state = last.refusal, "unfit"
+        elif last is None or last.finished or not last.lapsed:
+            self.state = "done"
 
     def _fit(self) -> bool:
         try:
             if self._call(worker.greet) == fingerprint():
                 return True
-            self.problem = "has another version of vcbls"
+            self.problem = f"the worker at {self.address} has another version of vcbls"
         except ImportError as error:
-            self.problem = f"cannot import vcbls ({error})"
+            self.problem = f"the worker at {self.address} cannot import vcbls ({error})"
         self.state = "unfit"
         return False
 
-    def _relay(self, key: str, future: Any) -> None:
+    def _relay(self, key: str, future: Any) -> Report | None:
+        """Gives the task's last report, if it ever ran."""
         while not future.done():
             order = self.hub.order_for(self)
             answer = self._call(worker.exchange_with_vcbls, key, pickle.dumps(order))
@@ -70,10 +78,12 @@ class Link(threading.Thread):
                 self.hub.take(self, pickle.loads(answer))
             else:
                 self.cost = None  # the order reached nobody
-                if order.stop and self.last is None:
-                    return  # the task still waits for a free thread
+                if order.stop and not self.counted:
+                    return None  # the task still waits for a free thread
             time.sleep(_PAUSE)
-        self.hub.take(self, pickle.loads(self.client.gather(future, direct=False)))
+        last: Report = pickle.loads(self.client.gather(future, direct=False))
+        self.hub.take(self, last)
+        return last
 
     def _call(self, function: Any, *arguments: Any) -> Any:
         return self.client.run(function, *arguments, workers=[self.address])[self.address]

@@ -49,9 +49,10 @@ class Report:
     bound: int | None
     # While there is no solution: the least violation, its state and what that violates most.
     near_miss: tuple[int, list[Value], list[tuple[Constraint | Var, int]]] | None = None
-    status: Status | None = None  # set in the last report, like the next two
+    status: Status | None = None  # set in the last report, like the next three
     finished: bool = False  # the search had nothing more to find
-    refusal: str = ""  # why the model cannot be searched
+    lapsed: bool = False  # it stopped since nobody seemed to wait for it
+    refusal: str = ""  # why this worker cannot search the model
 
 
 @cache

@@ -72,7 +72,8 @@ def search(key: str, job: bytes, number: int, order: bytes) -> bytes:
         outpost.progress.stop.set()
         del _running[key]
     report = outpost.report(last=True)
-    report.status, report.finished, report.refusal = outpost.status, outpost.finished, refusal
+    report.status, report.finished = outpost.status, outpost.finished
+    report.lapsed, report.refusal = outpost.lapsed, refusal
     return pickle.dumps(report)
 
 
@@ -96,6 +97,7 @@ class _Outpost(Incumbent):
         self._told_violation: int | None = None
         self._shared = time.monotonic()
         self._news = threading.Event()
+        self.lapsed = False
         self._take(order)
 
     def exchange(self, order: bytes) -> bytes:
@@ -107,6 +109,7 @@ class _Outpost(Incumbent):
         """Hands what home sends to the search, and stops it once nobody waits for it."""
         while not self.progress.stop.is_set():
             if not wanted() or time.monotonic() > self._heard + _LEASE:
+                self.lapsed = True
                 self.progress.stop.set()
             try:
                 order = self._orders.get(timeout=_TICK)
