@@ -1,6 +1,7 @@
 """Runs the whole solver on a small model, and judges its answers by brute force."""
 
 import random
+from functools import partial
 
 from tests.random_models import random_model, solutions
 from vcbls.model.model import Var
@@ -8,12 +9,22 @@ from vcbls.search.protocol import Options, Progress
 from vcbls.search.run import run
 
 
-def solve(model, **options):
-    """The solutions with their objectives, the progress, and the log."""
+def solve(model, until=lambda found, log: False, **options):
+    """The solutions with their objectives, the progress and the log. It stops at `until`."""
     found, log = [], []
-    progress = Progress(on_solution=lambda *solution: found.append(solution), log=log.append)
+
+    def note(notes, entry):
+        notes.append(entry)
+        if until(found, log):
+            progress.stop.set()
+
+    progress = Progress(lambda *solution: note(found, solution), partial(note, log))
     run(model, Options(**options), progress)
     return found, progress, log
+
+
+def reaching(objective):
+    return lambda found, _: found and found[-1][1] == objective
 
 
 def cost(model, values):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from vcbls.model.model import Model
@@ -22,7 +23,8 @@ class Recognised(NamedTuple):
 
 
 @collector_paused()
-def recognise(model: Model) -> Recognised:
+def recognise(model: Model, over: Callable[[], bool] = lambda: False) -> Recognised:
+    """Once the run is `over`, no further kind is looked for."""
     obstacles: list[Obstacle] = []
-    found = [recogniser(model, obstacles) for recogniser in _RECOGNISERS]
+    found = [recogniser(model, obstacles) for recogniser in _RECOGNISERS if not over()]
     return Recognised([each for each in found if each is not None], list(dict.fromkeys(obstacles)))

@@ -1,14 +1,18 @@
 """Whole runs in which a structure takes part."""
 
 import shutil
+import threading
 import time
 
 import pytest
 
+from tests.search import judging
 from tests.structures.routes.plain import case
+from tests.structures.tables.statements import read, text
 from vcbls.check import Checker
 from vcbls.search.protocol import Options, Progress
 from vcbls.search.run import run
+from vcbls.structures.tables.colouring import Colouring
 
 pytestmark = [
     pytest.mark.skipif(not shutil.which("minizinc"), reason="MiniZinc is not installed"),
@@ -44,15 +48,31 @@ def test_a_warm_start_is_the_first_solution():
 
 
 def test_workers_share_a_structure_and_stop_at_the_deadline():
-    deadline = time.monotonic() + 1
-    _, progress, log = solve("windows", deadline=deadline, compile_untimed=False, workers=2)
-    assert progress.status == "solution"
-    assert progress.iterations == 0 or sum(line.endswith("routes") for line in log) >= 2
+    options, threads = Options(deadline=time.monotonic() + 600, workers=2), set()
+
+    def log(line):
+        if line.endswith("routes"):
+            threads.add(threading.get_ident())
+            if len(threads) == 2:
+                object.__setattr__(options, "deadline", time.monotonic())
+
+    run(case("windows").model, options, progress := Progress(log=log))
+    assert (progress.status, len(threads)) == ("solution", 2)
 
 
 def test_a_satisfaction_problem_gives_several_solutions():
     solutions = solve("any solution", solutions=3, iterations=50_000)[0]
     assert len({tuple(values) for values, _ in solutions}) == 3
+
+
+@pytest.mark.parametrize("varied", [True, False])
+def test_a_structure_that_repeats_a_solution_gains_nothing_and_gives_way(varied, monkeypatch):
+    if not varied:
+        monkeypatch.setattr(Colouring, "_shuffled", lambda _, colour, rng: colour)
+    model = read(text("Colouring", "plain").replace("minimize max(c)", "satisfy"))[0]
+    found, _, log = judging.solve(model, solutions=4, iterations=3000)
+    assert len(found) == 4
+    assert sum(line.endswith("colouring") and "*" in line for line in log) == 3 * varied
 
 
 def test_without_implicit_constraints_there_is_no_structure():

@@ -21,7 +21,7 @@ def random_state(structure, rng):
         place = structure.adopt({}, rng)
         return place, structure.cost(place)
     if structure.kind == "Colouring":
-        colour = structure.adopt({})
+        colour = structure.adopt({}, rng)
         return colour, structure.cost(colour)
     chosen = structure.adopt({x: rng.integers(2) for x in structure.variables})
     return chosen, structure.constant + structure.price @ chosen
@@ -40,7 +40,7 @@ def test_each_statement_is_recognised_whole(kind, name):
         assert Checker(model).accepts(restored)
         assert restored[model.objective.index] == cost * (1 if model.sense == "minimize" else -1)
         near = dict(zip(simplified.model.variables, values, strict=True))
-        assert (structure.adopt(*[near, rng][: 1 + (kind == "Assignment")]) == state).all()
+        assert (structure.adopt(*[near, rng][: 1 + (kind != "Covering")]) == state).all()
     assert all(heading and detail for heading, detail in structure.describe(str))
 
 

@@ -88,7 +88,7 @@ class Structured:
 
 def structures_of(simplified: Simplified, incumbent: Incumbent) -> list[Structured]:
     try:
-        found = recognise(simplified.model).structures
+        found = recognise(simplified.model, incumbent.over).structures
     except Exception as error:  # as in `Structured._dispensable`
         incumbent.progress.log(f"doing without structures: {error!r}")
         return []
@@ -137,7 +137,7 @@ class StructureWorker:
 
     def _episode(self, searcher: Searcher, seconds: float) -> tuple[float, bool]:
         incumbent, watch = self.incumbent, Stopwatch(self.incumbent)
-        near = self._start(seconds)
+        near, before = self._start(seconds), incumbent.best()
         searcher.restart(self.shared.simplified.project(near), self.rng.getrandbits(31))
         incumbent.count(restarts=self._episodes > 0)
         self._episodes += 1
@@ -160,15 +160,16 @@ class StructureWorker:
             length = min(_SLICE, seconds / 20) / self._step_seconds
             steps = max(min(int(length), 8 * steps, incumbent.steps_left()), 1)
         incumbent.flush()
+        # Neither a solution that the checker refuses is a gain, nor one that was known.
+        kept = incumbent.cost is not None and incumbent.cost <= found.cost
+        improved = improved and kept and incumbent.best() is not before
         outcome = f"violation {found.violation:g}" if found.violation else f"cost {found.cost}"
         origin = "from the best" if near else "fresh"
         kind = self.shared.structure.kind.lower()
         incumbent.progress.log(
             f"{outcome}{'*' * improved}, {origin}, in {watch.seconds:.2f} s: {kind}"
         )
-        # A solution that the checker refuses is no gain.
-        kept = incumbent.cost is not None and incumbent.cost <= found.cost
-        return watch.seconds, improved and kept
+        return watch.seconds, improved
 
     def _start(self, seconds: float) -> dict[Var, Value]:
         incumbent = self.incumbent

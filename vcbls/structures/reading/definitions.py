@@ -53,6 +53,16 @@ def result_of(constraint: Constraint, counts: bool = False) -> Term | None:
     return None if place is None else constraint.args[place]
 
 
+def definable(constraint: Constraint) -> Iterable[object]:
+    """At least those variables that `Definitions` might compute from it, or push up by it."""
+    name, args = constraint.name, constraint.args
+    if name == "int_lin_eq":
+        return args[1]  # type: ignore[no-any-return]
+    if name == "int_lin_le":
+        return [x for coef, x in zip(args[0], args[1], strict=True) if coef < 0]
+    return args[0] if name == "bool_clause" else (result_of(constraint, True),)  # type: ignore[no-any-return]
+
+
 class Definitions:
     """A working copy of a simplified model. New variables come after the model's own."""
 
@@ -92,7 +102,8 @@ class Definitions:
     def add(self, constraint: Constraint) -> Constraint:
         scope = self._direct[constraint] = _direct(constraint)
         self.roots[constraint] = None
-        self._unknown[constraint] = sum(not self.known(var) for var in scope)
+        known = sum(map(self.known, scope)) if self.given or self.of else 0
+        self._unknown[constraint] = len(scope) - known
         for var in scope:
             self.readers[var].append(constraint)
         if looks_up(constraint):

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from vcbls.model.domain import BOOLEAN, Domain
 from vcbls.model.model import Constraint, Model, Term, Var
 from vcbls.model.terms import domain_of, is_binary, variables_in
-from vcbls.structures.reading.definitions import Definitions, compute, result_of
+from vcbls.structures.reading.definitions import Definitions, compute, definable, result_of
 from vcbls.structures.reading.lanes import Reader
 from vcbls.structures.reading.roots import Root, costs_of, entailed
 from vcbls.structures.rosters import limits
@@ -108,10 +108,15 @@ class Rules:
                         self.counts.setdefault(result, (terms, values))
                 if len(self.counts) == before + len(tallies):
                     defining.append(constraint)
+        most_free, decided = len(self.sums.cells) / 4, {*self.forms, *self.counts}
+        # Building the definitions takes long, so a plain count of the free variables comes first.
+        reached = decided.union(*map(definable, model.constraints))
+        if sum(x not in reached for x in model.variables) > most_free:
+            raise limits.NoRoster
         definitions = Definitions(model, defining)
         definitions.give([*self.forms, *self.counts])
         bound_auxiliaries(definitions)
-        if len(definitions.settle()) > len(self.sums.cells) / 4:
+        if len(definitions.settle()) > most_free:
             raise limits.NoRoster
         return definitions
 

@@ -155,14 +155,18 @@ def _integers(model: Model, differing: set[Var], computed: set[object]) -> list[
     chosen = differing if stated else set()
     chosen = chosen | {x for x in loose if x.domain == values or not (stated or x.domain - values)}
     if not stated:  # a difference may be spelled as a distance, an order or a table
-        scopes = (c.args[c.name != "vcbls_table"] for c in model.constraints if c.name in _RELATING)
-        pairs = {frozenset(chosen.intersection(xs)) for xs in scopes if len(xs) <= 3}
-        if values.size > 2 * len(chosen) or sum(len(pair) == 2 for pair in pairs) < len(chosen):
+        orders: dict[frozenset[Var], int] = defaultdict(int)
+        for c in model.constraints:
+            if c.name in _ORDERS and len(xs := c.args[c.name != "vcbls_table"]) <= 3:
+                orders[frozenset(chosen.intersection(xs))] += _ORDERS[c.name]
+        related = sum(len(pair) == 2 and count >= 2 for pair, count in orders.items())
+        if values.size > 2 * len(chosen) or related < len(chosen):
             return []
     return [x for x in model.variables if x in chosen] if len(chosen) >= limits.FEWEST else []
 
 
-_RELATING = {"int_lin_eq", "int_lin_le_reif", "vcbls_table"}
+_ORDERS = {"int_lin_eq": 2, "int_lin_le_reif": 1, "vcbls_table": 2}
+"""How many of the two orders of a pair each can speak of. A difference needs both."""
 
 
 def _rows(

@@ -62,8 +62,10 @@ class Colouring:
     def cost(self, colour: Ints) -> int:
         """From the model's own definitions, so that it does not matter how they count."""
         definitions, model = self._definitions, self._definitions.model
-        if not isinstance(model.objective, Var) or not self.minimises:
-            return 0 if model.sense == "satisfy" else _sign(model.sense) * int(model.objective)  # type: ignore[arg-type]
+        if model.sense == "satisfy":
+            return 0
+        if not isinstance(model.objective, Var):
+            return _sign(model.sense) * int(model.objective)
         values = [0] * len(definitions.variables)
         for var, value in zip(self.variables, self.exports(colour), strict=True):
             values[var.index] = value
@@ -71,10 +73,12 @@ class Colouring:
             values[var.index] = compute(definitions.of[var], var, values)
         return _sign(model.sense) * values[model.objective.index]
 
-    def adopt(self, values: Mapping[Var, int]) -> Ints:
+    def adopt(self, values: Mapping[Var, int], rng: np.random.Generator) -> Ints:
         """[vertices] the colours that an assignment gives, where they are allowed."""
         if not values:
-            return self._greedy
+            # A search would end at once on a proper colouring, with the same solution every time.
+            solved = not self.minimises and not self.clashes(self._greedy)
+            return self._shuffled(self._greedy.copy(), rng) if solved else self._greedy
         known, near = self.names.tolist(), self._choices.near(values)
         if self.minimises and self.allowed.all() and not self.remainder:  # so colours are alike
             known = sorted({value for value in near if value is not None})[: len(known)]
@@ -120,6 +124,14 @@ class Colouring:
         for chosen in (places[:1], places[-1:], places[len(places) // 2 :][:1], places):
             costs.add(self.cost(np.where(np.isin(range(len(base)), chosen), top, base)))
         return len(costs) == 1 and costs.pop() > self.cost(base)
+
+    def _shuffled(self, colour: Ints, rng: np.random.Generator) -> Ints:
+        """Gives each vertex of a proper colouring any colour that its neighbours leave it."""
+        for vertex in rng.permutation(self.decisions):
+            free = self.allowed[:, vertex].copy()
+            free[colour[self.adjacent[vertex]]] = False
+            colour[vertex] = rng.choice(np.flatnonzero(free))
+        return colour
 
     def _complete(self, colour: Ints) -> Ints:
         """Colours the vertices at -1, the most saturated first (Brelaz, 1979)."""

@@ -24,6 +24,8 @@ from vcbls.structures.tables.pairs import Shapes, Use
 
 _Ban = tuple[int, bool]  # a shape whose `outside` is ruled out for a pair, and whether it is turned
 
+_SUM_TESTS = {"int_lin_eq_reif", "int_lin_ne_reif", "int_lin_le_reif"}
+
 
 class Network:
     """Raises `Opaque` if the model is too large, or too much of it is of another form."""
@@ -47,6 +49,8 @@ class Network:
         """[decisions, decisions] whether they must differ."""
         if choices.stated and self.adjacent.sum() < 2 * size:
             raise Opaque
+        members = sum(len(clique) for clique in choices.cliques if len(clique) > 2)
+        self._most_left = limits.MOST_LEFT * (len(model.constraints) + members)
         self.definitions = self._define(
             model, {*choices.absorbed, *(inverse.absorbed if inverse else ())}
         )
@@ -74,10 +78,7 @@ class Network:
 
     def remainder(self, slots: list[Var], costs: Mapping[Var, int]) -> Remainder:
         remainder = Remainder(self.definitions, slots, list(self.left), costs)
-        stated = len(self.definitions.model.constraints)
-        if remainder and remainder.size > limits.MOST_LEFT * (
-            stated + sum(len(clique) for clique in self.choices.cliques if len(clique) > 2)
-        ):
+        if remainder and remainder.size > self._most_left:
             raise Opaque
         return remainder
 
@@ -92,6 +93,10 @@ class Network:
             self.choices.rows and not self.choices.stated
         )
         if not assigning and len(restated) > usual + spelled:
+            raise Opaque
+        # And it tests a sum only for an edge, a vertex or a colour. Other tests would be left.
+        tested = sum(c.name in _SUM_TESTS and len(c.args[1]) > 1 for c in restated)
+        if not assigning and tested - spelled - len(self.where) - len(self.names) > self._most_left:
             raise Opaque
         # Each variable that nothing can compute would be searched apart from the table.
         computed = {result_of(c, True) for c in restated}

@@ -203,7 +203,7 @@ class ColouringSearch(_TableSearch):
 
     def _start(self, near: Mapping[Var, int], seed: int) -> tuple[Any, Ints]:
         structure = self.structure
-        colour, width = structure.adopt(near), len(structure.names)
+        colour, width = structure.adopt(near, np.random.default_rng(seed)), len(structure.names)
         counts = np.stack([structure.adjacent[colour == k].sum(0) for k in range(width)])
         own = padded(counts[colour, range(len(colour))], self.shape[1], np.int32)
         never = colouring.NEVER

@@ -25,10 +25,11 @@ from vcbls.structures.schedules.recognition.survey import Survey
 from vcbls.structures.schedules.recognition.tables import Table, apply, plain
 
 _MOST_LINES = 8
+_MOST_LEFT = 1000  # terms beyond one for each task; each candidate would have to add them all up
 
 
 def read_objective(survey: Survey) -> dict[Var, int]:
-    """Returns the terms that are not charges, with their weights."""
+    """Returns the terms that are not charges, with their weights. Raises `Opaque` at too many."""
     problem = survey.problem
     left: dict[Var, int] = {}
     costs, problem.constant = costs_of(survey.definitions)
@@ -45,6 +46,8 @@ def read_objective(survey: Survey) -> dict[Var, int]:
                 problem.charges.append(_fitted(survey, var, weight))
             except Opaque:
                 left |= _in_part(survey, var, weight)
+        if len(left) > _MOST_LEFT + problem.tasks:
+            raise Opaque
     problem.charges = _merged(problem.charges)
     return left
 
