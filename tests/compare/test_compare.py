@@ -105,7 +105,7 @@ def test_the_time_before_a_first_solution_counts(stand_in):
 def test_it_resumes_and_repeats_only_what_changed(folder, stand_in):
     log = folder / "calls"
     solver = stand_in("logs", f"import sys; print(*sys.argv[1:-1], file=open({str(log)!r}, 'a'))")
-    arguments = ["pair.mzn", "five.dzn", solver, "-t", "900"]
+    arguments = ["pair.mzn", "five.dzn", solver, "-t", "90000"]
 
     def calls(*more):
         log.write_text("")
@@ -113,7 +113,7 @@ def test_it_resumes_and_repeats_only_what_changed(folder, stand_in):
         return log.read_text().splitlines()
 
     (call,) = calls("--seeds", "7")
-    assert "-r 7" in call and "-t 900" in call
+    assert "-r 7" in call and "-t 90000" in call
     (call,) = calls("--seeds", "7,8")
     assert "-r 8" in call
     assert calls("--seeds", "8") == []

@@ -5,8 +5,8 @@ import random
 import shutil
 import subprocess
 import sys
-import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -16,6 +16,7 @@ from vcbls.errors import VcblsError
 from vcbls.flatzinc import parse
 from vcbls.model.model import Goal
 from vcbls.search import goals as goals_module
+from vcbls.search import incumbent as incumbent_module
 from vcbls.search.goals import Hierarchy
 from vcbls.search.incumbent import Incumbent
 from vcbls.search.protocol import Options, Progress
@@ -89,7 +90,10 @@ def test_a_goal_without_a_proof_leaves_time_for_the_next(limit, monkeypatch):
     monkeypatch.setattr(goals_module, "_FIRST_ROUND", 0.05)
     monkeypatch.setattr(goals_module, "_SHORTEST_TURN", 0.01)
     model = parse(PAIR + "solve :: goal_hierarchy([min_goal(x), max_goal(y)]) satisfy;")
-    limits = {"deadline": time.monotonic() + 1, "iterations": 1000}
+    now = [100.0]  # the search below moves this clock on
+    for module in (goals_module, incumbent_module):
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    limits = {"deadline": 101, "iterations": 1000}
     options, progress = Options(**{k: v for k, v in limits.items() if k == limit}), Progress()
 
     def search(turn):
@@ -99,7 +103,7 @@ def test_a_goal_without_a_proof_leaves_time_for_the_next(limit, monkeypatch):
             progress.stop.set()
         while not turn.over():
             turn.count(100)
-            time.sleep(0.001)
+            now[0] += 0.001
 
     hierarchy = Hierarchy(Incumbent(model, options, progress))
     hierarchy.pursue(search)

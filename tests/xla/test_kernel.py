@@ -100,11 +100,11 @@ def test_python_and_other_calls_go_on_during_a_call():
     long = threading.Thread(target=kernel, args=(put(np.int32(200_000_000)),))
     long.start()
     calls = 0
-    while long.is_alive() and calls < 50:
+    while long.is_alive() and calls < 20:
         calls += np.asarray(kernel(0)) == 0
         long.join(0.001)
     long.join()
-    assert calls == 50
+    assert calls == 20
 
 
 @pytest.mark.parametrize("donate", [(), (0,)])

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from tests.search.judging import judge, solve
+from tests.search.judging import judge, reaching, solve
 from vcbls.flatzinc import parse
 from vcbls.search.formulation import Formulation
 from vcbls.search.portfolio import members, walker
@@ -48,7 +48,7 @@ def test_the_walk_alone_gets_them_too(without_propagation):
 @pytest.mark.parametrize("scale", [0, 1 << 25, 1 << 54])
 def test_large_objectives_improve_by_steps_of_one(without_propagation, scale):
     model, best = knapsack(scale=scale)
-    assert solve(model, iterations=40_000)[0][-1][1] == best
+    assert solve(model, reaching(best), iterations=40_000)[0][-1][1] == best
 
 
 def test_a_seed_and_an_iteration_limit_decide_the_run():
@@ -87,11 +87,13 @@ def test_an_objective_at_its_bound_ends_the_run(without_propagation):
 
 def test_a_state_that_the_checker_rejects_is_never_delivered(without_propagation, monkeypatch):
     monkeypatch.setattr(Formulation, "values", lambda *_: [1, 1, 1])
-    found, progress, log = solve(
-        permutations(3), deadline=time.monotonic() + 1, compile_untimed=True
-    )
+
+    def rejected_thrice(_, log):
+        return sum("rejected" in line for line in log) >= 3
+
+    found, progress, log = solve(permutations(3), rejected_thrice, deadline=time.monotonic() + 600)
     assert (found, progress.status) == ([], "unknown")
-    assert any("rejected" in line for line in log)
+    assert rejected_thrice(found, log)
 
 
 def test_a_domain_of_trillions_is_searched(without_propagation):

@@ -1,5 +1,6 @@
 """The compiled search against brute force: no solution is lost, and none is made up."""
 
+import math
 import random
 from collections import Counter
 from contextlib import suppress
@@ -8,8 +9,9 @@ from itertools import product
 import pytest
 
 from tests.presolve.helpers import simplify_text
-from tests.random_models import planted_model, random_model, random_phases, solutions
+from tests.random_models import assignments, planted_model, random_model, random_phases, solutions
 from tests.search.judging import cost
+from vcbls.check import Checker
 from vcbls.encoding import decompositions, natives
 from vcbls.encoding.encoder import Encoding
 from vcbls.encoding.network import TooLarge
@@ -63,11 +65,12 @@ def search(model, rng):
 
 
 def agrees(model, rng):
-    every, found = solutions(model), search(model, rng)
+    found, accepts = search(model, rng), Checker(model).accepts
     if model.sense == "satisfy":
-        return set(map(tuple, found)) == set(map(tuple, every))
-    best = min((cost(model, values) for values in every), default=None)
-    return all(v in every for v in found) and (cost(model, found[-1]) if found else None) == best
+        return set(map(tuple, found)) == set(map(tuple, solutions(model)))
+    least = cost(model, found[-1]) if found else math.inf
+    better = (values for values in assignments(model) if cost(model, values) < least)
+    return all(map(accepts, found)) and not any(map(accepts, better))
 
 
 def stretch(model, rng):

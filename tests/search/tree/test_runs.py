@@ -6,7 +6,7 @@ from itertools import combinations
 
 import pytest
 
-from tests.search.judging import judge, solve
+from tests.search.judging import judge, reaching, solve
 from vcbls.flatzinc import parse
 from vcbls.search.portfolio.general import General
 from vcbls.search.tree.opening import Opening
@@ -113,7 +113,7 @@ def test_exhausting_a_guessed_domain_proves_nothing(monkeypatch):
 
 
 def test_neighbourhoods_reach_the_optimum(neighbourhoods_alone):
-    found, _, log = solve(assignment(30), iterations=60_000, implicit=False)
+    found, _, log = solve(assignment(30), reaching(0), iterations=60_000, implicit=False)
     assert found[-1][1] == 0
     assert any("by freeing" in line for line in log)
 
