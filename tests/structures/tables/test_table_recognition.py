@@ -51,6 +51,17 @@ def test_side_constraints_become_the_remainder(kind, side):
     assert 0 < structure.remainder.size < 12
 
 
+@pytest.mark.parametrize("name", ["plain", "from zero", "by places", "reified channel"])
+def test_fixing_some_facilities_leaves_an_assignment_of_the_others(name):
+    source = text("Assignment", name).replace("n = 12", "n = 14")
+    model, simplified = read(source + "constraint p[1] = 3; constraint p[7] = 1;")
+    structure = recognise(simplified.model, [])
+    assert (structure.kind, structure.decisions, bool(structure.remainder)) == ("Assignment", 12, 0)
+    place, cost = random_state(structure, np.random.default_rng(0))
+    restored = simplified.restore(structure.values(place))
+    assert Checker(model).accepts(restored) and restored[model.objective.index] == cost
+
+
 def test_a_cost_of_another_form_becomes_the_remainders():
     source = text("Assignment", "plain").replace(LEAST, f"solve minimize {COST} + p[1] * p[2];")
     assert len(structure_of(source).remainder.costs) == 1

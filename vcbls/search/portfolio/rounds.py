@@ -8,10 +8,8 @@ from typing import Protocol
 from vcbls.search.incumbent import Incumbent
 from vcbls.search.timing import seconds_left
 
-_TRIAL_SHARE, _LONGEST_TRIAL = (
-    0.04,
-    1.5,
-)  # of the time, and in seconds, for each search's first turn
+_TRIAL_SHARE = 0.04  # of the time, for each search's first turn
+_LONGEST_TRIAL = 1.5  # seconds
 _LEAD = 0.8  # with this share of the merit, a search is given a long turn
 _LONG_ROUND = 40.0  # seconds; longer rounds come later, so that an interrupt finds a cooled state
 # Getting a search ready can take seconds. One of this merit waits a while if the leader is gaining.

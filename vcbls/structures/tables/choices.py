@@ -58,7 +58,7 @@ class Choices:
 
 def readings(model: Model, given: Sequence[Var]) -> Iterator[Choices]:
     """The likely decisions of a model. `given` has those that are known to differ."""
-    cliques = {c: clique for c in model.constraints if (clique := _clique(c))}
+    cliques = {c: clique for c in model.constraints if (clique := clique_of(c))}
     exclusions = [each for c in model.constraints if (each := _exclusion(c))]
     tests = {
         c.args[3]: (c.args[1][0], c.args[0][0] * c.args[2])
@@ -96,13 +96,15 @@ def readings(model: Model, given: Sequence[Var]) -> Iterator[Choices]:
         yield choices
 
 
-def _clique(constraint: Constraint) -> tuple[Var, ...]:
+def clique_of(constraint: Constraint) -> tuple[Var, ...]:
     """The variables that it keeps apart, if that is all it does."""
     args = constraint.args
     if constraint.name == "int_lin_ne":
         return args[1] if len(args[0]) == 2 and sum(args[0]) == 0 == args[2] else ()
-    if constraint.name == "vcbls_all_different" and all(type(x) is Var for x in args[0]):
-        return args[0] if len(set(args[0])) == len(args[0]) else ()
+    if constraint.name == "vcbls_all_different" and len(set(args[0])) == len(args[0]):
+        # A fixed member says no more, once presolve has taken its value from the others.
+        xs, fixed = variables_in(args[0]), Domain.of(x for x in args[0] if type(x) is not Var)
+        return () if fixed and any(domain & fixed for domain in {x.domain for x in xs}) else xs
     return ()
 
 

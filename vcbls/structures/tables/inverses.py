@@ -8,6 +8,7 @@ from typing import NamedTuple
 from vcbls.model.model import Constraint, Model, Var
 from vcbls.model.terms import is_binary
 from vcbls.structures.tables import limits
+from vcbls.structures.tables.choices import clique_of
 
 
 class Inverse(NamedTuple):
@@ -33,9 +34,7 @@ def inverse_of(model: Model) -> Inverse | None:
         return None
     turned = found.turned()
     for c in model.constraints:
-        if c.name == "vcbls_all_different" and any(
-            len(side.intersection(c.args[0])) == len(c.args[0]) for side in sides
-        ):
+        if (clique := clique_of(c)) and any(side.issuperset(clique) for side in sides):
             found.absorbed.append(c)
         elif c.name == "array_var_int_element" and c.args[0] in turned.tags:
             entries = {k: x for k, x in enumerate(c.args[1], 1) if isinstance(x, Var)}
