@@ -208,6 +208,25 @@ def test_home_checks_what_a_worker_sends():
     assert "wrong solution" in str(search._failure)
 
 
+def test_a_worker_that_hangs_while_compiling_does_not_hold_the_clock(monkeypatch):
+    """`solve` moves the deadline on for as long as the stage is "compiling"."""
+    totals, stages = dict.fromkeys((*COUNTERS, *CLOCKS), 0), []
+
+    def report_once(self):
+        self.hub.take(self, Report("compiling", totals, [], [], [], None))
+        stages.append(progress.stage)
+        monkeypatch.setattr(home, "_SILENCE", 0)
+        Cluster.wait_until(lambda: progress.stage != "compiling")
+        progress.stop.set()
+
+    monkeypatch.setattr(link.Link, "run", report_once)
+    progress = Progress()
+    options = Options(deadline=time.monotonic() + PATIENCE)
+    incumbent = Incumbent(parse(PAIR + "solve minimize y;"), options, progress)
+    assert home._Search(home._Cluster(None, ["a"], print), incumbent).run()
+    assert (stages, progress.stage) == (["compiling"], "waiting for a worker")
+
+
 def test_a_task_that_hears_nothing_from_home_stops(monkeypatch):
     monkeypatch.setattr(worker, "_LEASE", 0.01)
     job = worker.Job(parse(PAIR + "solve satisfy;"), Options(), print)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import pickle
 import threading
 import time
@@ -20,11 +21,12 @@ from vcbls.search.cluster.messages import CLOCKS, COUNTERS, Job, Order, Report, 
 from vcbls.search.incumbent import Incumbent
 from vcbls.search.timing import timed
 
-_TICK = 0.01  # seconds, like the next four
+_TICK = 0.01  # seconds, like the next five
 _CONNECT_SECONDS = 5.0
 _RECRUITING_INTERVAL = 1.0
 _HEAD_START = 0.15  # the workers end this long before home, so that their last finds arrive
 _PARTING_SECONDS = 0.4
+_SILENCE = 5.0  # after so long without a report, the stage that was last reported no longer counts
 _POOL_SIZE = 8
 
 _log = logging.getLogger("vcbls")
@@ -98,6 +100,7 @@ class _Search:
         self._checker = Checker(model)
         self._pool: list[_Entry] = []  # best first
         self._pooled = 0
+        self._heard = -math.inf  # when the last report came
         self._clocks = {name: getattr(self.progress, name) for name in CLOCKS}
         self._failure: BaseException | None = None
         self._ending, self._closed = threading.Event(), False
@@ -108,11 +111,14 @@ class _Search:
         incumbent = self.incumbent
         if incumbent.over():
             return True
-        self.progress.stage = "waiting for a free worker"
         self._recruit(self.cluster.workers)
         threading.Thread(target=self._keep_recruiting, daemon=True).start()
         try:
             while self._working() and not incumbent.over() and not self._failure:
+                # A caller may stop its clock while the run compiles, but not while a worker hangs.
+                with self._lock:
+                    if time.monotonic() > self._heard + _SILENCE:
+                        self.progress.stage = "waiting for a worker"
                 time.sleep(_TICK)
         finally:
             self._part()
@@ -179,7 +185,7 @@ class _Search:
     def _account(self, link: Link, report: Report) -> None:
         progress, totals = self.progress, report.totals
         self.incumbent.count(*(int(totals[name] - link.counted.get(name, 0)) for name in COUNTERS))
-        link.last, link.counted = report, totals
+        link.last, link.counted, self._heard = report, totals, time.monotonic()
         # The clocks and the stage are those of the worker that has searched longest.
         reports = [each.last for each in self._links.values() if each.last]
         leader = max(reports, key=lambda each: each.totals["solve_time"])
