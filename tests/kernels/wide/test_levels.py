@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from tests.graph.random_graphs import Node, _pack, random_graph, random_inputs
+from tests.quick import unoptimised  # noqa: F401
 from vcbls.engine.levels import lay_out
 from vcbls.graph.evaluate import evaluate, violations
 from vcbls.graph.graph import Op
@@ -89,6 +90,20 @@ def test_a_deep_graph_with_some_large_levels_has_few_stages_and_little_padding()
     assert len(levels.stages) <= 7
     assert sum(table.size for table in jax.tree.leaves(levels.stages)) < 40 * graph.nodes
     assert wide.evaluate(levels, np.array([[2]]))[:, 0].tolist() == evaluate(graph, [2])[1]
+
+
+def test_powers_of_any_exponent_are_exact():
+    base, exponent = Node(Op.LINEAR, -2, 2), Node(Op.LINEAR, -999, 999)
+    power = Node(Op.POWER, -(2**60), 2**60, 1, terms={base: 1}, args=[(exponent, 1)])
+    graph = _pack(
+        [Domain.range(-2, 2), Domain.range(-999, 999)], [base, exponent, power], power, False
+    )
+    states = [[b, e] for b in (-1, 0, 1) for e in (-65, -2, 0, 63, 64, 65, 128)] + [
+        [-2, 59],
+        [2, 32],
+    ]
+    values = wide.evaluate(lay_out(graph), np.array(states, np.int32).T)
+    assert np.asarray(values).T.tolist() == [evaluate(graph, state)[1] for state in states]
 
 
 def test_values_are_rounded_up_into_their_domains():

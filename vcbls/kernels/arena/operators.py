@@ -94,12 +94,22 @@ def _with_arguments(batch: Visitor, node: Node, op: Array) -> None:
 
 
 def _cycle(batch: Visitor, start: Array, node: Node) -> Array:
-    m, count = batch.m, node.args_end - node.args
+    steps, length = cycle(
+        batch.m, start, node.args_end - node.args, lambda at: batch.after(node.argument(at))
+    )
+    batch.m[Register.WORK] += 12 * steps
+    return length
+
+
+def cycle(
+    m: Machine, start: Array, count: Array, successor: Callable[[Array], Array]
+) -> tuple[Array, Array]:
+    """The steps that it took, and [lanes] the raw result of `Op.CYCLE` among `count` vertices."""
 
     def step(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         steps, at, length = carry  # `at` is -1 in a lane that has finished
         inside = (at >= 0) & (at < count)
-        at = pin(jnp.where(inside, batch.after(node.argument(clamp(at, 0, count - 1))), -1))
+        at = pin(jnp.where(inside, successor(clamp(at, 0, count - 1)), -1))
         home = inside & (at == start)
         return steps + 1, jnp.where(home, -1, at), jnp.where(home, steps + 1, length)
 
@@ -108,8 +118,7 @@ def _cycle(batch: Visitor, start: Array, node: Node) -> Array:
         step,
         (m.word(0), start, jnp.zeros_like(start)),
     )
-    m[Register.WORK] += 12 * steps
-    return length
+    return steps, length
 
 
 def _spread(batch: Visitor, item: Node, begin: Array, spans: Array) -> None:

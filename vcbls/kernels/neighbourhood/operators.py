@@ -7,6 +7,7 @@ from jax import Array
 
 from vcbls.graph.graph import Op
 from vcbls.kernels.arena.machine import LANES, clamp
+from vcbls.kernels.arena.operators import cycle
 from vcbls.kernels.arena.records import RAW, SLOT, Node, Register, Slot, SlotLane, Source
 from vcbls.kernels.arena.views import Words
 from vcbls.kernels.arithmetic import divide, power
@@ -90,19 +91,7 @@ def _rare(m: CellMachine, cell: Array, node: Node, cells: Words) -> None:
 
 def _cycle(m: CellMachine, cell: Array, node: Node, cells: Words) -> None:
     start, count = m.settled(node.sum + m.peek(cell)), node.args_end - node.args
-
-    def step(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        steps, at, length = carry  # `at` is -1 in a lane that has finished
-        inside = (at >= 0) & (at < count)
-        at = pin(jnp.where(inside, _argument(m, node, cells, clamp(at, 0, count - 1)), -1))
-        home = inside & (at == start)
-        return steps + 1, jnp.where(home, -1, at), jnp.where(home, steps + 1, length)
-
-    steps, _, length = m.loop(
-        lambda carry: (carry[0] < count) & (carry[1] >= 0).any(),
-        step,
-        (m.word(0), start, jnp.zeros_like(start)),
-    )
+    steps, length = cycle(m, start, count, lambda at: _argument(m, node, cells, at))
     m[RAW] = length
     m.add(Register.WORK, 12 * steps)
 

@@ -1,7 +1,7 @@
 """The dense plan in its wide layout: every node for every move, in plain JAX.
 
 These functions are pure, so they run under a caller's `jit`, `vmap` and `scan`, on any device.
-Moves lie along the last axis, as *lanes*. Only a power needs a loop whose length is not static.
+Moves lie along the last axis, as *lanes*. Every loop has a known length.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ _R = TypeVar("_R")
 _ARITHMETIC: dict[Phase, Callable[[Array, Array], Array]] = {
     Phase.PRODUCT: lax.mul,
     Phase.DIVIDE: divide,
-    Phase.POWER: power,
+    Phase.POWER: partial(power, counted=True),
 }
 
 
@@ -142,6 +142,8 @@ def into_domain(levels: Levels, var: Array, value: Array) -> Array:
     """The least value of each input's domain that is at least `value`, or else its largest."""
     low, holes = _take(levels.low, var), _take(levels.holes, var)
     value = jnp.clip(value, low, _take(levels.high, var)).astype(low.dtype)
+    if len(levels.gaps) == 1:
+        return value
     return value + _take(levels.gaps, jnp.where(holes > 0, holes + value - low, 0))
 
 
