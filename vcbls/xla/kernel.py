@@ -18,7 +18,7 @@ import zlib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jaxlib
@@ -34,6 +34,20 @@ _ALIGNMENT = 64  # bytes
 
 _loaded: dict[Path, Compiled] = {}
 _locks: dict[Path, threading.Lock] = {}
+
+
+class Signature(NamedTuple):
+    """All that is needed to trace a kernel."""
+
+    function: Callable[..., Any]
+    static: tuple[tuple[str, Any], ...]
+    arguments: Any  # their tree, without leaves
+    types: tuple[tuple[tuple[int, ...], np.dtype[Any]], ...]  # each leaf's shape and type
+    x64: bool
+
+    def shapes(self) -> tuple[Any, ...]:
+        leaves = [jax.ShapeDtypeStruct(*kind) for kind in self.types]
+        return jax.tree.unflatten(self.arguments, leaves)  # type: ignore[no-any-return]
 
 
 class Kernel:
@@ -62,12 +76,12 @@ class Kernel:
             donate: The arguments whose memory a call may reuse. They are invalid after it.
             lasting: For what `vcbls install` compiles: other kernels cannot evict it.
         """
-        self._function, self._static = function, dict(static or {})
-        self._x64, self._unroll, self._donate = x64, unroll, donate
-        leaves, self._arguments = jax.tree.flatten(examples)
-        self._types = [(np.shape(leaf), _dtype(leaf, x64)) for leaf in leaves]
-        traced = (function, tuple(sorted(self._static.items())), str(self._arguments))
-        options = (tuple(self._types), x64, unroll, donate)
+        leaves, tree = jax.tree.flatten(examples)
+        types = tuple((np.shape(leaf), _dtype(leaf, x64)) for leaf in leaves)
+        fixed = tuple(sorted((static or {}).items()))
+        self.signature = Signature(function, fixed, tree, types, x64)
+        self._unroll, self._donate = unroll, donate
+        traced, options = (function, fixed, str(tree)), (types, x64, unroll, donate)
         self.path = cache.path_for(fingerprint.describe((_build(), traced, options)), lasting)
 
     def cached(self) -> bool:
@@ -117,10 +131,10 @@ class Kernel:
         """Leaves from `put` or from a kernel are used where they lie. Others are copied."""
         compiled = self._compiled()
         leaves, structure = jax.tree.flatten(arguments)
-        if structure != self._arguments:  # type: ignore[operator]
-            raise TypeError(f"the kernel takes {self._arguments}, not {structure}")
+        if structure != self.signature.arguments:
+            raise TypeError(f"the kernel takes {self.signature.arguments}, not {structure}")
         cpu = compiler.device()
-        for k, (leaf, wanted) in enumerate(zip(leaves, self._types, strict=True)):
+        for k, (leaf, wanted) in enumerate(zip(leaves, self.signature.types, strict=True)):
             if not (isinstance(leaf, jax.Array) and cpu in leaf.sharding.device_set):
                 leaf = leaves[k] = put(np.asarray(leaf).astype(wanted[1], casting="same_kind"))
             if (leaf.shape, leaf.dtype) != wanted:
@@ -142,11 +156,11 @@ class Kernel:
         return _loaded[self.load().path]
 
     def _compile(self) -> Compiled:
-        leaves = [jax.ShapeDtypeStruct(*kind) for kind in self._types]
+        signature = self.signature
         return compiler.compile_function(
-            functools.partial(self._function, **self._static),
-            jax.tree.unflatten(self._arguments, leaves),
-            self._x64,
+            functools.partial(signature.function, **dict(signature.static)),
+            signature.shapes(),
+            signature.x64,
             self._unroll,
             self._donate,
         )
@@ -163,7 +177,7 @@ class Kernel:
 
     def _write(self, compiled: Compiled) -> None:
         code, text = compiler.serialise(compiled.executable), compiled.text
-        in_place = len(self._types) == 1 and self._donate
+        in_place = len(self.signature.types) == 1 and self._donate
         lean = stripping.stripped(code) if in_place and not text else None
         if lean is not None and compiler.deserialise(lean, self._unroll) is not None:
             code, text = lean, zlib.compress(compiler.optimised_hlo(compiled).encode(), 1)

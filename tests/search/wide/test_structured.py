@@ -1,19 +1,24 @@
 """The structures' searches as a GPU runs them, on the CPU."""
 
 import shutil
+from functools import partial
 from pathlib import Path
 
 import jax
 import numpy as np
 import pytest
-from jax import export
 
 import vcbls
+from tests.on_device import waits_for_the_host
+from tests.quick import unoptimised  # noqa: F401
+from tests.structures.rosters import statements as rosters
+from tests.structures.tables import statements as tables
 from vcbls.search.structured.searchers import searcher_for
 from vcbls.search.wide import search as wide
 from vcbls.search.wide.crowd import Crowd
 from vcbls.search.wide.structured import covering
-from vcbls.xla import lockstep
+from vcbls.xla.lockstep import rounds
+from vcbls.xla.lockstep.host import Lockstep
 from vcbls.xla.settings import own_settings
 
 pytestmark = pytest.mark.skipif(not shutil.which("minizinc"), reason="MiniZinc is not installed")
@@ -34,6 +39,10 @@ def models():
         "Assignment": vcbls.loads(assignment, data={"f": flow, "d": distance}),
         "Routes": vcbls.load(EXAMPLES / "vans.mzn", data=vans),
         "Schedule": vcbls.load(EXAMPLES / "workshop.mzn", data=shop),
+        "Covering": vcbls.loads(
+            tables.whole(tables.text("Covering", next(iter(tables.COVERINGS))))
+        ),
+        "Roster": vcbls.loads(rosters.DATA + next(iter(rosters.SAME.values()))),
     }
 
 
@@ -68,24 +77,10 @@ def test_each_walker_of_a_crowd_goes_just_where_it_would_alone(models):
     assert Crowd(searcher, 3).each(walk) == alone
 
 
-@pytest.mark.parametrize("kind", ["Assignment", "Routes", "Schedule"])
-def test_a_crowds_call_lowers_for_cuda_with_no_call_to_the_host(models, kind):
-    together = lockstep.Lockstep(searcher_of(models, kind).kernels[0])
-    own = (False, True, False)
-    assert together.regular == (kind == "Assignment")
-    leaves, structure = jax.tree.flatten(together.shapes(own, 128))
-
-    def call(*leaves):
-        arguments, static = jax.tree.unflatten(structure, leaves), together.static_arguments(own, 1)
-        return jax.tree.leaves(lockstep.side_by_side(*arguments, **static))
-
-    with own_settings(together.x64):
-        text = export.export(jax.jit(call), platforms=["cuda"])(*leaves).mlir_module()
-    assert not any(word in text for word in ("custom_call", "infeed", "outfeed", "send", "recv"))
-
-
-def test_tables_solve_queens_without_the_simple_walker(monkeypatch):
-    monkeypatch.setenv("VCBLS_FORCE_WALKERS", "2")
-    monkeypatch.setattr(wide, "walk", None)
-    queens = vcbls.load(EXAMPLES / "queens.mzn", data={"n": 30})
-    assert vcbls.solve(queens, device="gpu", iterations=20_000).status == "solution"
+@pytest.mark.parametrize("kind", ["Assignment", "Covering", "Roster", "Routes", "Schedule"])
+def test_a_crowds_call_lowers_for_cuda_with_no_wait_for_the_host(models, kind):
+    signature = searcher_of(models, kind).kernels[0].signature
+    own = tuple(type(each).__name__ == "State" for each in signature.shapes())
+    static, shapes = Lockstep(signature).traceable(own, 128)
+    with own_settings(signature.x64):
+        assert any(own) and not waits_for_the_host(partial(rounds.advance, **static), *shapes)

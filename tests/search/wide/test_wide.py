@@ -6,14 +6,16 @@ from random import Random
 import jax
 import numpy as np
 import pytest
-from jax import export
 
 from tests.graph.random_graphs import random_graph
+from tests.on_device import waits_for_the_host
+from tests.quick import unoptimised  # noqa: F401
 from vcbls.check import Checker
 from vcbls.classify import Policy
 from vcbls.engine.levels import lay_out
 from vcbls.errors import VcblsError
 from vcbls.flatzinc import parse
+from vcbls.graph.graph import Op
 from vcbls.kernels.wide import levels
 from vcbls.presolve import simplify
 from vcbls.search import run as run_module
@@ -70,7 +72,8 @@ def test_it_meets_an_equation_over_huge_domains_and_gives_distinct_solutions(sol
     assert len({tuple(values) for values, _ in found}) == 5
 
 
-def test_with_no_solution_it_reports_the_violation(solve):
+def test_with_no_solution_it_reports_the_violation(solve, monkeypatch):
+    monkeypatch.setattr(wide.tabled, "problem_of", lambda *_: None)
     pairs = ("a, b", "b, c", "c, d", "d, a", "a, c", "b, d")
     text = "".join(f"var 1..3: {x};" for x in "abcd")
     text += "".join(f"constraint int_ne({pair});" for pair in pairs) + "solve satisfy;"
@@ -79,7 +82,7 @@ def test_with_no_solution_it_reports_the_violation(solve):
 
 
 @levels.exact
-def test_the_search_and_every_operator_lower_for_cuda_with_no_call_to_the_host():
+def test_the_search_and_every_operator_lower_for_cuda_with_no_wait_for_the_host():
     simplified = simplify(parse(TOUR))
     relaxation = Relaxation(simplified, Policy())
     form = Formulation(simplified, relaxation.classification)
@@ -92,9 +95,8 @@ def test_the_search_and_every_operator_lower_for_cuda_with_no_call_to_the_host()
         graph = random_graph(Random(0), narrow)
         inputs, var = graph.floor[: graph.inputs], np.zeros((64, 1), int)
         programs.append(lambda g=graph, x=inputs, v=var: levels.score(lay_out(g), x, v, x[v]))
-    for program in programs:
-        exported = export.export(jax.jit(program), platforms=["cuda"])()
-        assert exported.platforms == ("cuda",) and "callback" not in exported.mlir_module()
+        assert Op.POWER in graph.op
+    assert not any(map(waits_for_the_host, programs))
 
 
 def test_a_gpu_is_used_only_if_asked_for_and_present(monkeypatch):

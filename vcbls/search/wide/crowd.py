@@ -18,9 +18,10 @@ import numpy as np
 
 from vcbls.search.structured.searcher import Searcher
 from vcbls.xla.kernel import Kernel
-from vcbls.xla.lockstep import Lockstep
+from vcbls.xla.lockstep.host import Lockstep
 
 _R = TypeVar("_R")
+_REHEARSED = 256  # steps
 
 
 class _Call(NamedTuple):
@@ -42,14 +43,19 @@ class Crowd:
         compiling: Callable[[], AbstractContextManager[None]] = nullcontext,
     ) -> None:
         """`compiling` surrounds each compilation."""
-        self.locksteps = {kernel: Lockstep(kernel) for kernel in searcher.kernels}
+        self.locksteps = {kernel: Lockstep(kernel.signature) for kernel in searcher.kernels}
+        if any(each.needs_rehearsal for each in self.locksteps.values()):
+            scout = searcher.fork()
+            _divert(scout, lambda _, kernel: self.locksteps[kernel].rehearse)
+            scout.restart({}, 0)
+            scout.run(_REHEARSED, 0)
         self.walkers = [searcher.fork() for _ in range(size)]
         self._compiling = compiling
         self._own: dict[Kernel, tuple[bool, ...]] = {}
         self._ready: set[tuple[Any, ...]] = set()
         self._news: SimpleQueue[tuple[int, _Call | None]] = SimpleQueue()  # None: it has finished
         for number, walker in enumerate(self.walkers):
-            self._divert(walker, number)
+            _divert(walker, partial(partial, self._ask, number))
 
     def each(self, work: Callable[[int, Searcher], _R]) -> list[_R]:
         """What `work(number, walker)` gives for each walker."""
@@ -82,20 +88,6 @@ class Crowd:
             raise failures[0]
         return results
 
-    def _divert(self, owner: Any, number: int) -> None:
-        """Replaces the kernels of a searcher, and of any searchers that it holds."""
-
-        def diverted(value: Any) -> Any:
-            if isinstance(value, Kernel):
-                return partial(self._ask, number, owner, value)
-            if hasattr(value, "fork") and hasattr(value, "kernels"):
-                self._divert(value, number)
-            return value
-
-        for name, value in list(vars(owner).items()):
-            several = type(value) in (list, tuple)
-            setattr(owner, name, type(value)(map(diverted, value)) if several else diverted(value))
-
     def _ask(self, number: int, owner: Any, kernel: Kernel, *arguments: Any) -> Any:
         call = _Call(kernel, arguments, owner.state, SimpleQueue())
         self._news.put((number, call))
@@ -115,9 +107,8 @@ class Crowd:
                 columns, self._own.get(kernel, [False] * len(columns)), strict=True
             )
         )
-        state = [column[0] is calls[0].state for column in columns].index(True)
         with nullcontext() if (kernel, own) in self._ready else self._compiling():
-            program = lockstep.prepare(own, state, size)
+            program = lockstep.prepare(own, size)
         self._ready.add((kernel, own))
         arguments = (
             jax.tree.map(lambda *leaves: np.stack(leaves), *column) if each else column[0]
@@ -126,6 +117,21 @@ class Crowd:
         leaves, structure = jax.tree.flatten(program(*arguments))
         stacks = [np.asarray(leaf) for leaf in leaves]
         return [jax.tree.unflatten(structure, [x[k] for x in stacks]) for k in range(len(calls))]
+
+
+def _divert(owner: Any, stand_in: Callable[[Any, Kernel], Any]) -> None:
+    """Replaces the kernels of a searcher, and of any searchers that it holds."""
+
+    def diverted(value: Any) -> Any:
+        if isinstance(value, Kernel):
+            return stand_in(owner, value)
+        if hasattr(value, "fork") and hasattr(value, "kernels"):
+            _divert(value, stand_in)
+        return value
+
+    for name, value in list(vars(owner).items()):
+        several = type(value) in (list, tuple)
+        setattr(owner, name, type(value)(map(diverted, value)) if several else diverted(value))
 
 
 def _same(one: Any, other: Any) -> bool:

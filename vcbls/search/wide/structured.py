@@ -25,8 +25,8 @@ from vcbls.structures.structure import Structure
 
 # These are guesses. None has been tuned on a GPU.
 _WALKERS, _STATE_BYTES = 128, 1 << 28  # the most walkers, and for the states of them all
-_SLICE = 0.1  # seconds in one call
-_SEEDED_STEPS = 64  # in a call, where the clock must decide nothing
+_SLICE = 0.1  # seconds between two looks at the walkers
+_SEEDED_STEPS = 64  # in a slice, where the clock must decide nothing
 _FIRST_EPISODE = 10.0  # seconds, in a run with no limit. Each later one is twice as long
 _TINY = 12  # decisions: the simple walker is done before a kernel could be compiled
 
@@ -85,6 +85,7 @@ class StructureSearch:
         self._restart()
         most = min(self._ample, share * incumbent.steps_left())
         made, spent, steps = 0, 0.0, 1 if self._clocked else _SEEDED_STEPS
+        shortest = np.inf  # of the slices: even one step takes a whole call
         while not incumbent.over() and (cooled := max(made / most, self._used(spent, share))) < 1:
             steps, began = min(steps, incumbent.steps_left()), time.monotonic() - self._compiled
             moves = crowd.each(lambda _, walker, n=steps, c=cooled: walker.run(n, c))  # type: ignore[misc]
@@ -98,7 +99,9 @@ class StructureSearch:
             if not incumbent.optimising and not found[0].violation:
                 break
             if self._clocked:
-                steps = max(min(int(steps * _SLICE / (seconds + 1e-6)), 8 * steps), 1)
+                shortest = min(shortest, seconds)
+                wanted = max(_SLICE, min(4 * shortest, incumbent.time_left()))
+                steps = max(min(int(steps * wanted / (seconds + 1e-6)), 8 * steps), 1)
         incumbent.flush()
 
     def _used(self, spent: float, share: float) -> float:
