@@ -158,6 +158,13 @@ def prepare(graph: Graph, scalar: bool, thrifty: bool = True) -> tuple[Evaluator
     return Evaluator(laid, found and jax.device_put(found.tables), laid_cones, most), found
 
 
+@exact
+def whole_tables(graph: Graph) -> Tables | None:
+    """Tables of NumPy arrays, if they cover every row and the objective."""
+    evaluator, found = prepare(graph, scalar=False, thrifty=False)
+    return found.tables if found and evaluator.most_writes else None
+
+
 def _is_unary(found: Cover) -> bool:
     """Whether the objective is a sum over single inputs, as the length of a tour is."""
     tables = found.tables

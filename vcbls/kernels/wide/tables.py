@@ -100,18 +100,21 @@ def begin(tables: Tables, inputs: Array) -> tuple[Tally, ...]:
 
 def totals(tables: Tables, sums: Sequence[Array], peaks: Sequence[Array]) -> tuple[Array, Any]:
     """The violation, and the value to minimise or None."""
+    violation = value_of(tables, tables.violation, sums, peaks)
+    return violation, tables.objective and value_of(tables, tables.objective, sums, peaks)
 
-    def value(formula: Formula) -> Array:
-        raw = jnp.asarray(formula.bias, tables.total)
-        if formula.sum is not None:
-            raw += sums[formula.sum]
-        if formula.peak is not None:
-            raw += peaks[formula.peak]
-        for coef, part in formula.parts:
-            raw += coef * value(part)
-        return raw if formula.clamp is None else _clamp(raw, *formula.clamp)
 
-    return value(tables.violation), tables.objective and value(tables.objective)
+def value_of(
+    tables: Tables, formula: Formula, sums: Sequence[Data], peaks: Sequence[Data]
+) -> Array:
+    raw = jnp.asarray(formula.bias, tables.total)
+    if formula.sum is not None:
+        raw += sums[formula.sum]
+    if formula.peak is not None:
+        raw += peaks[formula.peak]
+    for coef, part in formula.parts:
+        raw += coef * value_of(tables, part, sums, peaks)
+    return raw if formula.clamp is None else _clamp(raw, *formula.clamp)
 
 
 def score(

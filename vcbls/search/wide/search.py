@@ -1,4 +1,4 @@
-"""The search for a GPU, and the host loop of its simple walkers: see `kernels.wide.step`."""
+"""The search for a GPU: by a structure, on score tables, or else by `kernels.wide.step`."""
 
 from __future__ import annotations
 
@@ -9,13 +9,9 @@ import numpy as np
 from vcbls.classify import Classification, Policy
 from vcbls.engine.levels import lay_out
 from vcbls.errors import VcblsError
+from vcbls.graph.graph import Ints
 from vcbls.kernels.wide.levels import Levels
-from vcbls.kernels.wide.step import (
-    Neighbours,
-    Shape,
-    Walker,
-    walk,
-)
+from vcbls.kernels.wide.step import Neighbours, Shape, Walker, walk
 from vcbls.lowering import Lowered
 from vcbls.model.model import Var
 from vcbls.presolve import Simplified
@@ -29,6 +25,7 @@ from vcbls.search.wide.structured import StructureSearch, covering
 from vcbls.xla.settings import exact
 
 _STEP_CELLS = {"cpu": 1 << 17, "gpu": 1 << 27}  # walkers * moves * cells
+_TABLE_WALKERS = {"cpu": 4, "gpu": 256}
 _START_NODES = 1 << 21  # starts are made in Python; past so many nodes in all, walkers share them
 
 
@@ -47,7 +44,7 @@ def search(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None
             StructureSearch(structure, simplified, incumbent).run()
         except VcblsError:
             raise
-        except Exception as error:  # the simple walkers can solve any model
+        except Exception as error:  # the graph's walkers can solve any model
             incumbent.progress.log(f"doing without {structure.kind.lower()}: {error!r}")
             incumbent.searching_since = None
     if not incumbent.over():
@@ -64,21 +61,24 @@ def _walk(simplified: Simplified, policy: Policy, incumbent: Incumbent) -> None:
         if not form.graph.inputs:
             incumbent.settle(form)
             return
-        laid = lay_out(form.graph)
-        near = neighbours(form.lowered, relaxation.usual.classification)
-        shape = shape_for(len(laid.initial), jax.default_backend())
+        usual, platform = relaxation.usual.classification, jax.default_backend()
         rng = np.random.default_rng(options.seed)
-        starts = [
-            relaxation.start(form.lowered, rng, incumbent.warm_start)
-            for _ in range(min(shape.walkers, 1 + _START_NODES // form.graph.nodes))
-        ]
-        ceiling = int(form.graph.ceiling[form.graph.objective])
-        inputs = np.resize(starts, (shape.walkers, form.graph.inputs))
-        walkers = begin(laid, inputs, ceiling, int(rng.integers(1 << 31)))
-    if not incumbent.optimising and options.solutions == 1:
-        tabled.search(form, inputs, incumbent)
-        if incumbent.over():
-            return
+
+        def starts(walkers: int) -> Ints:
+            distinct = range(min(walkers, 1 + _START_NODES // form.graph.nodes))
+            found = [relaxation.start(form.lowered, rng, incumbent.warm_start) for _ in distinct]
+            return np.resize(found, (walkers, form.graph.inputs))
+
+        if problem := tabled.problem_of(form.graph, incumbent.optimising, bool(usual.implicit)):
+            inputs = starts(forced_walkers() or _TABLE_WALKERS[platform])
+        else:
+            laid, near = lay_out(form.graph), neighbours(form.lowered, usual)
+            shape = shape_for(len(laid.initial), platform)
+            ceiling = int(form.graph.ceiling[form.graph.objective])
+            walkers = begin(laid, starts(shape.walkers), ceiling, int(rng.integers(1 << 31)))
+    if problem:
+        tabled.search(problem, form, inputs, incumbent)
+        return
     with timed(progress, "compiling", "jit_time"):
         call = walk.lower(laid, near, walkers, 0, shape, incumbent.optimising).compile()
     while not incumbent.over():
