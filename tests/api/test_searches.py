@@ -46,7 +46,7 @@ def test_annealing_hands_on_to_tabu_search_under_vmap(queens):
 
 
 def test_tabu_search_does_not_return_to_a_value_that_it_has_left(engine):
-    tabu = vcbls.tabu_search(engine, [engine.reassignments("x"), engine.flips("s")], tenure=50)
+    tabu = vcbls.tabu_search(engine, [engine.reassignments("x"), engine.flips("s")], tenure=2**40)
     step, walk = jax.jit(tabu.step), tabu.init(engine.state(x=[[3, 5], [3, 3]], s={1}))
     seen, best = [], (0, -22)
     for _ in range(8):
@@ -83,8 +83,18 @@ def test_sets_are_read_and_moved_as_masks(engine):
     assert engine.elements("s").tolist() == [1, 2] and state["s"].tolist() == [False, True]
     assert engine.score(state, engine.flips("s")).violation.tolist() == [1, 1]
     assert engine.apply(state, engine.exchanges("s")[0, 1]).to_dict()["s"] == {1}
+    assert "x" in state and "y" not in state
     assert engine.state(s=state["s"]).to_dict()["s"] == {2}
     assert " ".join(repr(engine.flips("s")[0]).split()) == "Move 1 in s := not 1 in s"
+
+
+@needs_minizinc
+def test_absent_values_come_back_as_they_went():
+    text = "array [1..3] of var opt {}: x; constraint sum (e in x) (occurs(e)) = 1;"
+    for domain in ("0..9", "1..9", "-9..9", "bool"):
+        engine = vcbls.loads(text.format(domain)).compile()
+        state = engine.state(x=[None, 1, None])
+        assert state.violation == 0 and state.to_dict()["x"].tolist() == [None, 1, None]
 
 
 def test_a_solve_from_a_state_ends_no_worse(mixed, engine):
@@ -148,6 +158,11 @@ def test_enums_go_in_and_out_by_name_and_none_is_absent():
         (lambda e: e.flips("x"), "neither sets nor Booleans"),
         (lambda e: e.elements("x"), "is no set"),
         (lambda e: e.reassignments("x", 3), "must be a sequence"),
+        (lambda e: e.reassignments("x", [[1], [1, 2]]), "must be a sequence"),
+        (lambda e: vcbls.tabu_search(e, e.swaps), r"function of \(key, state\)"),
+        (lambda e: vcbls.tabu_search(e, e.flips("s"), tenure=[1, [2]]), "tenure"),
+        (lambda e: vcbls.annealing(e, e.flips("s"), temperature=lambda: 1), r"of \(steps\)"),
+        (lambda e: vcbls.annealing(e, e.flips("s"), temperature=1, proposals=10**12), "at most"),
         (lambda e: e.derive(3), "State or Moves"),
         (lambda e: e.score(e.start(), e.flips("s"), evaluator="fast"), "must be one of"),
         (lambda e: e.score(e.start(), e.flips("s")).best([True] * 3), "fits the shape"),

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Iterable
+from itertools import islice
 from typing import Any
 
 import jax
@@ -78,6 +80,26 @@ def integers(values: Any, what: str) -> Array:
     if array.size and not jnp.can_cast(array.dtype, jnp.int64):
         raise VcblsError(f"{what} must be integers, not {array.dtype}")
     return array.astype(jnp.int64)
+
+
+def sequence(values: Any, what: str, most: int) -> list[Any]:
+    """Of scalars or names, on the host."""
+    if isinstance(values, Iterable) and not is_traced(values) and getattr(values, "ndim", 1) == 1:
+        listed = values.tolist() if isinstance(values, Array) else list(islice(values, most + 1))
+        if len(listed) > most:
+            raise VcblsError(f"{what} are too many: give at most {most:,}")
+        if not any(isinstance(x, list | tuple) or getattr(x, "ndim", 0) for x in listed):
+            return listed
+    raise VcblsError(f"{what} must be a sequence, on the host")
+
+
+def check_callable(function: Any, what: str, *parameters: str) -> None:
+    try:
+        inspect.signature(function).bind(*parameters)
+    except ValueError:  # a built-in function may have no signature
+        pass
+    except TypeError:
+        raise VcblsError(f"{what} must be a function of ({', '.join(parameters)})") from None
 
 
 def broadcast(arrays: Iterable[Array], kept: int) -> list[Array]:

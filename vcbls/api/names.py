@@ -82,6 +82,7 @@ class Names(dict[str, Output]):
         if not hasattr(given, "items"):
             raise VcblsError(f"expected values by name, not a {type(given).__name__}")
         assignment: dict[Var, Value] = {}
+        hidden: dict[Var, Value] = {}  # MiniZinc holds the value of what is absent at 0
         parts = (_fields(self.whole(name), value) for name, value in given.items())
         for output, values in chain.from_iterable(parts):
             name = output.name
@@ -96,6 +97,8 @@ class Names(dict[str, Output]):
                     known = assignment.setdefault(flag, occurs) if isinstance(flag, Var) else flag
                     if known != occurs:
                         raise VcblsError(f"{label(output, place)} cannot be {entry}")
+                    if not occurs and isinstance(term, Var) and 0 in term.domain:
+                        hidden[term] = 0
                 if entry is None:
                     continue
                 value = _value(entry, output, place, partial(self.number, name))
@@ -110,7 +113,7 @@ class Names(dict[str, Output]):
                     fits = fits and assignment.setdefault(term, value) == value
                 if not fits:
                     raise VcblsError(f"{label(output, place)} cannot be {shorten(str(entry))}")
-        return assignment
+        return hidden | assignment
 
 
 def _fields(declared: Declared, value: Any) -> Iterator[tuple[Output, Any]]:

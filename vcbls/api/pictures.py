@@ -110,7 +110,9 @@ def _embedded(routing: Routing) -> Any:
     # Copies of one depot are no arc apart, but have the same costs to and from the customers.
     depots, near = np.arange(problem.customers, problem.nodes), apart[:, : problem.customers]
     for depot in depots:
-        points[depot] = points[depots[(near[depots] == near[depot]).mean(1) > 0.5]].mean(0)
+        alike = (near[depots] == near[depot]).mean(1) > 0.5
+        alike |= (problem.site[depots] == problem.site[depot]) & (problem.site[depot] >= 0)
+        points[depots[alike]] = points[depots[alike]].mean(0)
     return points
 
 

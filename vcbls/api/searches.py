@@ -16,8 +16,8 @@ from jax.typing import ArrayLike
 
 from vcbls.api import bans
 from vcbls.api.display import Displayed, Table
-from vcbls.api.engine import Engine
-from vcbls.api.mistakes import dice_of, is_traced
+from vcbls.api.engine import MOST_MOVES, Engine
+from vcbls.api.mistakes import check_callable, dice_of, is_traced
 from vcbls.api.scoring.scorer import Form
 from vcbls.api.source import NoState, Source
 from vcbls.api.trees import Moves, State
@@ -30,6 +30,7 @@ from vcbls.xla.settings import exact
 
 Neighbourhood: TypeAlias = Moves | Callable[[Array, State], Moves]
 _MENDING_STEPS = 2000
+_LONGEST_TENURE = 1 << 29  # steps are counted in 32 bits
 
 
 class _Record(NamedTuple):
@@ -87,6 +88,8 @@ def tabu_search(
     """
     sources = _neighbourhoods(engine, moves)
     _check_number("tenure", tenure, "iu")
+    if not is_traced(tenure):
+        tenure = min(int(np.asarray(tenure)), _LONGEST_TENURE)
 
     @exact
     def init(state: State) -> Walk:
@@ -143,9 +146,13 @@ def annealing(
     """
     sources = _neighbourhoods(engine, moves)
     _check_number("temperature", 0 if callable(temperature) else temperature, "iuf")
+    if callable(temperature):
+        check_callable(temperature, "a temperature that is no number", "steps")
     _check_number("penalty", 0 if penalty is None else penalty, "iuf")
     if not isinstance(proposals, int | np.integer) or proposals < 1:
         raise VcblsError(f"proposals must be an integer of at least 1, not {proposals!r}")
+    if proposals > MOST_MOVES:
+        raise VcblsError(f"proposals must be at most {MOST_MOVES:,}, not {proposals:,}")
 
     def init(state: State) -> Walk:
         _check_state(engine, state)
@@ -221,6 +228,8 @@ def _neighbourhoods(engine: Engine, moves: Any) -> list[Neighbourhood]:
     sources = list(moves) if isinstance(moves, list | tuple) else [moves]
     if not sources:
         raise VcblsError("there are no moves to choose from")
+    for each in filter(callable, sources):
+        check_callable(each, "a neighbourhood that is no Moves", "key", "state")
     return [each if callable(each) else _checked(engine, each) for each in sources]
 
 
@@ -239,7 +248,8 @@ def _drawn(engine: Engine, source: Neighbourhood, key: Array, state: State, salt
 
 
 def _check_number(name: str, value: Any, kinds: str) -> None:
-    array = value if is_traced(value) else np.asarray(value)
+    plain = None if isinstance(value, list | tuple) else value
+    array = value if is_traced(value) else np.asarray(plain)
     if array.ndim or array.dtype.kind not in kinds or not (is_traced(value) or array >= 0):
         wanted = "a number" if "f" in kinds else "an integer"
         raise VcblsError(f"{name} must be {wanted} of at least 0, not {value!r}")

@@ -87,6 +87,9 @@ class State(Displayed):
             raise _NoLength("only a stack of states has a length")
         return len(self.violation)
 
+    def __contains__(self, name: object) -> bool:
+        return name in self.keys()
+
     def __bool__(self) -> bool:
         return True
 
