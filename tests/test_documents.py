@@ -16,6 +16,12 @@ PATIENCE = 900  # seconds; only a hang takes this long
 pytestmark = pytest.mark.skipif(not shutil.which("minizinc"), reason="MiniZinc is not installed")
 
 
+@pytest.fixture(autouse=True)
+def unoptimised(monkeypatch):
+    """These programs take far longer to optimise than to run."""
+    monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
+
+
 def examples(page):
     return re.findall(r"(?ms)^```python\n(.*?)^```$", page.read_text(encoding="utf-8"))
 

@@ -5,6 +5,7 @@ import shutil
 import pytest
 
 import vcbls
+from tests.quick import unoptimised  # noqa: F401
 from tests.structures.routes.statements import LOAD, SHORTEST, TOUR, data
 from vcbls.api import plots
 from vcbls.cli import main

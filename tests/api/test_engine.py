@@ -9,6 +9,7 @@ import pytest
 from jax import export, lax
 
 import vcbls
+from tests.quick import unoptimised  # noqa: F401
 from tests.random_models import random_model
 from vcbls.check import Checker
 from vcbls.model.model import Output

@@ -8,7 +8,13 @@ import pytest
 
 import vcbls
 from tests.quick import unoptimised  # noqa: F401
+from tests.structures.routes import statements as routes
 from vcbls.kernels.routes import circuit
+
+
+def assert_equal_scores(one, other):
+    for name in ("violation", "objective", "valid"):
+        assert np.array_equal(getattr(one, name), getattr(other, name))
 
 
 def links_of(tour, size):
@@ -60,15 +66,15 @@ def test_a_tours_reversals_need_no_evaluation_and_its_swaps_are_not_shown_as_bet
     engine = model.compile()
     state, moves = engine.start(1), engine.reversals("next")
     assert moves._form.order.costs is not None
-    scores, full = engine.score(state, moves), engine.score(state, moves, evaluator="full")
-    for name in ("violation", "objective", "valid"):
-        assert np.array_equal(getattr(scores, name), getattr(full, name))
+    scores = engine.score(state, moves)
+    assert_equal_scores(scores, engine.score(state, moves, evaluator="full"))
     assert scores.valid.sum() == 20 * 17 and not scores.violation.any()
     assert "reverse the stretch from the node of next[" in repr(scores.best())
     swaps = engine.score(state, engine.swaps("next"))
     painted = swaps.plot("objective").axes[0].images[1].get_array()[..., 3] > 0
     assert np.array_equal(painted, swaps.valid) and (swaps.objective < state.objective).any()
-    assert len(state.plot().axes[0].lines[0].get_xdata()) == 21
+    path = state.plot().axes[0].lines[0].get_xydata()
+    assert len(path) == 21 and np.array_equal(path[0], path[-1])
 
 
 def test_loads_follow_a_relocation(example):
@@ -80,6 +86,7 @@ def test_loads_follow_a_relocation(example):
     engine, place = model.compile(), np.minimum(np.arange(13), 7)
     state = engine.state(next=[2, 11, 4, 5, 12, 7, 13, 1, 3, 6, 9, 10, 8])
     moves = engine.relocations("next")
+    assert engine._entries.carried.by_arcs and not engine._entries.view("load").defined.any()
     scores, feasible = engine.score(state, moves), set()
     for i, j in np.argwhere(np.asarray(scores.valid))[::3]:
         after = engine.apply(state, moves[i, j])
@@ -101,6 +108,40 @@ def test_loads_follow_a_relocation(example):
     assert "routes" in figure.axes[0].get_title()
     with pytest.raises(vcbls.VcblsError, match="each of the 13 nodes"):
         after.plot(x, y)
+
+
+@pytest.mark.parametrize(
+    ("statement", "name", "kind"),
+    [
+        ("a depot resets the load", "next", "reversals"),
+        ("load from the predecessor", "prev", "exchanges"),
+    ],
+)
+def test_a_walk_along_the_altered_routes_gives_the_graphs_totals(statement, name, kind):
+    engine = vcbls.loads(routes.data(8, 3) + routes.STATEMENTS[statement].text).compile()
+    moves, violations = getattr(engine, kind)(name), set()
+    assert engine._entries.carried.by_arcs
+    for seed in range(4):
+        scores = engine.score(state := engine.start(seed), moves)
+        assert_equal_scores(scores, engine.score(state, moves, evaluator="full"))
+        violations.update(np.asarray(scores.violation).flat)
+    assert len(violations) > 9
+
+
+def test_a_sweep_gives_the_serial_schemes_starts_even_past_a_deadline():
+    rng = np.random.default_rng(0)
+    text = """include "disjunctive.mzn"; array [1..6, 1..2] of int: d;
+        array [1..6, 1..2] of var 0..45: s;
+        constraint forall (j in 1..6) (s[j, 1] + d[j, 1] <= s[j, 2]);
+        constraint forall (m in 1..2) (disjunctive(s[.., m], d[.., m])); solve minimize max(s);"""
+    engine = vcbls.loads(text, data={"d": rng.integers(1, 9, (6, 2))}).compile()
+    serial, moves = engine._entries.serial, engine.relocations("s")
+    states = [engine.start(seed) for seed in range(8)]
+    swept = [engine.score(state, moves) for state in states]
+    assert serial.pruned and {False, True} == {bool(x.violation[x.valid].any()) for x in swept}
+    serial.lines = None
+    for state, scores in zip(states, swept, strict=True):
+        assert_equal_scores(scores, engine.score(state, moves, evaluator="full"))
 
 
 def test_starts_follow_a_move_in_a_schedule(example):

@@ -15,10 +15,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from vcbls.api.display import Displayed, Table
-from vcbls.api.mistakes import BadIndex, broadcast, integers, is_key, is_traced, key_words
+from vcbls.api.mistakes import BadIndex, broadcast, integers, is_key, is_traced, key_words, sequence
 from vcbls.api.names import elements_of, label
 from vcbls.api.plots import Axis
-from vcbls.api.scoring.entries import Entries, implied_members, output_of, terms_of
+from vcbls.api.scoring.entries import Entries, implied_members, output_of, tangled_loads, terms_of
 from vcbls.api.scoring.host import call_back
 from vcbls.api.scoring.orders import Positions
 from vcbls.api.scoring.scorer import Batch, Form, Means, Scorer
@@ -57,12 +57,14 @@ class Engine(Displayed):
         # Lifts and cases bring inputs of their own, which no name could move.
         policy = Policy(lift=False, cases=False)
         self._relaxation = Relaxation(self._simplified, policy, kept)
-        if members := implied_members(source, self._relaxation.classification):
-            self._relaxation = Relaxation(self._simplified, policy, kept + members)
+        first = self._relaxation.classification
+        if more := implied_members(source, first) + tangled_loads(source, first):
+            self._relaxation = Relaxation(self._simplified, policy, kept + more)
         self._lowered = lower(
             self._simplified.model, self._relaxation.classification, everything=True
         )
-        self._entries, graph = Entries(source, self._lowered), self._lowered.graph
+        self._entries = Entries(source, self._lowered, self._relaxation.classification)
+        graph = self._lowered.graph
         reach = np.maximum(-graph.floor, graph.ceiling).astype(float)
         fits = all(
             (abs(view.coef) * (reach[view.node] + 1) + abs(view.const) < 2**31).all()
@@ -132,12 +134,7 @@ class Engine(Displayed):
             domains = {term.domain for term in output.terms if isinstance(term, Var)}
             values = Domain.merge(interval for domain in domains for interval in domain.intervals)
             self._check_size(name, len(view) * values.size, "name the `values` to try")
-        if (
-            not isinstance(values, Iterable)
-            or is_traced(values)
-            or np.ndim(values := list(values)) != 1
-        ):
-            raise VcblsError(f"the values of {shorten(name)} must be a sequence, on the host")
+        values = sequence(values, f"the values of {shorten(name)}", MOST_MOVES // max(len(view), 1))
         numbers = np.array([self._names.number(name, each) for each in values])
         with jax.ensure_compile_time_eval():
             row = np.asarray(integers(numbers, f"the values of {shorten(name)}"))

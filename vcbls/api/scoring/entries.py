@@ -58,11 +58,29 @@ def implied_members(source: Source, classification: Classification) -> list[Var]
     return found
 
 
+def tangled_loads(source: Source, classification: Classification) -> list[Var]:
+    """Those values of a load or a clock on a circuit that are defined, if others are searched.
+
+    Any one can be computed from the rest, but the array would then be barred from moving.
+    """
+    if not any(each.name.endswith("circuit") for each in source.simplified.model.constraints):
+        return []
+    found: list[Var] = []
+    computed = set(classification.defined)
+    for carrier in source.routing.problem.carriers if source.routing else ():
+        own = [
+            x for x in carrier.variables if x and x.index < len(source.simplified.model.variables)
+        ]
+        defined = [var for var in own if var in computed]
+        found += defined if len(defined) < len(own) else []
+    return found
+
+
 class Entries:
     """Each view and order is made once, since programs are compiled for them by identity."""
 
-    def __init__(self, source: Source, lowered: Lowered) -> None:
-        self.source, self.lowered = source, lowered
+    def __init__(self, source: Source, lowered: Lowered, classification: Classification) -> None:
+        self.source, self.lowered, self.classification = source, lowered, classification
         self.cover: Cover | None = None
         self._views: dict[str, View] = {}
         self._orders: dict[str, Order] = {}
@@ -110,7 +128,7 @@ class Entries:
     @cached_property
     def carried(self) -> Carried | None:
         routing = self.source.routing
-        return Carried(routing, self.lowered) if routing else None
+        return Carried(routing, self.lowered, self.classification) if routing else None
 
     @cached_property
     def serial(self) -> Serial | None:

@@ -48,6 +48,11 @@ class Following:
     def __bool__(self) -> bool:
         return bool(self._searched or self._targets)
 
+    @property
+    def is_direct(self) -> bool:
+        """Whether it writes only the slots themselves."""
+        return not self._targets
+
     def write(self, laid: Levels, inputs: Array, slots: Array) -> Array:
         """[inputs, lanes] with the values [slots, lanes], as far as the domains allow."""
         inputs = self._searched.write(laid, inputs, slots[jnp.array(self._slots, int)])[0]

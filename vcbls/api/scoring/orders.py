@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,10 +13,22 @@ from vcbls.api.scoring.views import View
 from vcbls.engine.wide.evaluator import Evaluator, Point
 from vcbls.graph.graph import Ints
 from vcbls.kernels.arrays import Data, count, take
+from vcbls.kernels.wide import levels
 from vcbls.kernels.wide.levels import Levels
 
 Pairs = list[tuple[Data, Data, Data]]
 """Two items, and whether the pair counts."""
+
+
+class Judge(NamedTuple):
+    totals: Callable[[Array], tuple[Array, Array]]  # [inputs, lanes] -> [lanes] each
+    cells: int  # that a lane takes
+
+
+def in_full(laid: Levels) -> Judge:
+    return Judge(
+        lambda inputs: levels.totals(laid, levels.evaluate(laid, inputs)), len(laid.initial)
+    )
 
 
 class Deriver(Protocol):
@@ -50,10 +63,21 @@ class Order:
         raise NotImplementedError
 
     def shortcut(
-        self, evaluator: Evaluator, point: Point, now: Any, kind: str, i: Data, j: Data
+        self,
+        evaluator: Evaluator,
+        point: Point,
+        now: Any,
+        kind: str,
+        i: Data,
+        j: Data,
+        wanted: Array,
     ) -> tuple[Array, Array] | None:
-        """The totals after sensible moves, if those are all valid and need not be made."""
+        """The totals after the `wanted` moves, if those are all valid and need not be made."""
         return None
+
+    def judge(self, laid: Levels) -> Judge:
+        """The cheapest for the states that `moved` gives."""
+        return in_full(laid)
 
     def marks(self, now: Any, kind: str, i: Data, j: Data) -> tuple[Pairs, Pairs]:
         """For tabu search: the pairs that a ban on would bar a move, and those that it bans."""

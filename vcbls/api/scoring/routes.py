@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from vcbls.api.scoring import loaded
 from vcbls.api.scoring.following import Following
 from vcbls.api.scoring.orders import Order, Pairs, copies
 from vcbls.api.scoring.views import View
+from vcbls.classify import Classification
+from vcbls.engine.wide.arcs import ByArcs
 from vcbls.engine.wide.evaluator import Evaluator, Point
 from vcbls.engine.wide.tables import Cover, unmoved
 from vcbls.graph.graph import Ints
@@ -30,8 +35,9 @@ from vcbls.structures.routes.routing import DERIVED, Routing
 class Carried:
     """Derives what the routes carry."""
 
-    def __init__(self, routing: Routing, lowered: Lowered) -> None:
-        self.routing, self.problem = routing, routing.problem
+    def __init__(self, routing: Routing, lowered: Lowered, classification: Classification) -> None:
+        self.routing, self.problem, self.lowered = routing, routing.problem, lowered
+        self._classification = classification
         self.slots = [slot for slot in routing.slots if slot.row >= DERIVED]
         variables = [slot.var for slot in self.slots]
         self.following = Following(lowered, routing.remainder._definitions, variables)
@@ -44,6 +50,14 @@ class Carried:
             self.arrival[self.problem.site[heads]] = heads
         else:
             self.positions = View(lowered, tour.positions)
+
+    @cached_property
+    def by_arcs(self) -> ByArcs | None:
+        """Its walks are scalar loops, and so are for a CPU."""
+        plain = isinstance(self.routing.statement, Tour) and self.following.is_direct
+        if not plain or jax.default_backend() != "cpu":
+            return None
+        return loaded.by_arcs(self.routing, self.lowered, self._classification, self.arrival[:-1])
 
     def derive(self, laid: Levels, inputs: Array) -> Array:
         if not self.following:
@@ -181,7 +195,11 @@ class Circuit(Order):
         self, laid: Levels, inputs: Array, now: Cycle, kind: str, i: Array, j: Array
     ) -> tuple[Array, Array]:
         links = circuit.relinked(now, kind, i, j, circuit.arcs(now, kind, i, j, self.tour.skips)[0])
-        inputs, fits = copies(inputs, len(i)), jnp.ones(len(i), bool)
+        return self._linked(laid, inputs, links)
+
+    def _linked(self, laid: Levels, inputs: Array, links: Array) -> tuple[Array, Array]:
+        """As `moved`, from the successors [nodes, lanes]."""
+        inputs, fits = copies(inputs, links.shape[1]), jnp.ones(links.shape[1], bool)
         for k, (view, first) in enumerate(self.sides):
             if (view.input >= 0).any():
                 values = (circuit.inverse(links) if k else links).astype(inputs.dtype) + first
@@ -190,16 +208,36 @@ class Circuit(Order):
         return self.carried.derive(laid, inputs) if self.carried else inputs, fits
 
     def shortcut(
-        self, evaluator: Evaluator, point: Point, now: Cycle, kind: str, i: Data, j: Data
+        self,
+        evaluator: Evaluator,
+        point: Point,
+        now: Cycle,
+        kind: str,
+        i: Data,
+        j: Data,
+        wanted: Array,
     ) -> tuple[Array, Array] | None:
         if self.costs is None or evaluator.tables is None:
-            return None
+            return self._by_routes(evaluator.levels, point.inputs, now, kind, i, j, wanted)
         added = circuit.arcs(now, kind, i, j, self.tour.skips)[0]
         sums = [
             tally.total + (circuit.change(now, kind, i, j, added, jnp.asarray(x)) if x.any() else 0)
             for tally, x in zip(point.tallies, self.costs, strict=True)
         ]
         return tables.totals(evaluator.tables, sums, [])
+
+    def _by_routes(
+        self, laid: Levels, inputs: Array, now: Cycle, kind: str, i: Data, j: Data, wanted: Array
+    ) -> tuple[Array, Array] | None:
+        if not self.carried or laid.saturates or not (found := self.carried.by_arcs):
+            return None
+        stated, graph = self.carried.routing.statement, self.carried.lowered.graph
+        if not isinstance(stated, Tour) or self.tour not in (stated, stated.reversed()):
+            return None
+        derived, forwards = self._linked(laid, inputs, now.after[:, None])[0], self.tour == stated
+        i, j, flat = (x.ravel() for x in jnp.broadcast_arrays(i, j, wanted))
+        totals = loaded.totals(found, graph, laid, derived, now, kind, forwards, (i, j, flat))
+        return totals[0].reshape(wanted.shape), totals[1].reshape(wanted.shape)
 
     def marks(self, now: Cycle, kind: str, i: Data, j: Data) -> tuple[Pairs, Pairs]:
         added = circuit.arcs(now, kind, i, j, self.tour.skips)[0]

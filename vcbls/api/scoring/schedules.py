@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
+from vcbls.api.scoring import shops
 from vcbls.api.scoring.following import Following, is_modelled
-from vcbls.api.scoring.orders import Order, copies
+from vcbls.api.scoring.orders import Judge, Order, copies, in_full
 from vcbls.api.scoring.views import View
 from vcbls.graph.graph import Ints
 from vcbls.kernels.arrays import Data, count, take
@@ -57,6 +59,16 @@ class Serial:
             holds[[use.option for use in resource.uses], k] = True
         self.holds = np.packbits(holds & self.listed[problem.task_of, None], axis=1)
         self._lay_out_modes()
+        self.lines = shops.lines_of(self.project, self.traits, problem)
+        self._graph = lowered.graph
+
+    @cached_property
+    def pruned(self) -> tuple[Levels, Any] | None:
+        problem = self.scheduling.problem
+        with jax.ensure_compile_time_eval():
+            return self.lines and shops.pruned(
+                self._graph, self.lines, problem, self.times, self.leads
+            )
 
     def _term(self, var: Var) -> Term:
         return var if is_modelled(var, self.definitions) else var.domain.lo
@@ -96,13 +108,18 @@ class Serial:
 
     def write(self, laid: Levels, inputs: Array, listed: Listed) -> Array:
         """[inputs, lanes] with the schedules of these lists [lanes]."""
-        problem = self.scheduling.problem
         start = orders.starts(jax.tree.map(jnp.asarray, self.project), self.traits, *listed)
+        return self.put(laid, inputs, start.T, listed.option)
+
+    def put(self, laid: Levels, inputs: Array, start: Array, option: Array) -> Array:
+        """[inputs, lanes] with the starts [tasks, lanes] and the options [lanes, tasks]."""
+        problem = self.scheduling.problem
         number, column = np.nonzero(self.places < len(self.chosen) - 1)
         task = np.array([problem.sharing[k][0] for k in number.tolist()], np.int32)
-        mode = listed.option[:, task] - problem.first[task]
+        mode = option[:, task] - problem.first[task]
         chosen = jnp.asarray(self.values)[number, mode, column]
-        return self.following.write(laid, inputs, jnp.concatenate([start, chosen], 1).T)
+        slots = jnp.concatenate([start, chosen.T]) if len(task) else start
+        return self.following.write(laid, inputs, slots)
 
     def derive(self, laid: Levels, inputs: Array) -> Array:
         return self.write(laid, inputs, self.read(laid, inputs))
@@ -142,9 +159,30 @@ class Tasks(Order):
     def moved(
         self, laid: Levels, inputs: Array, now: Listed, kind: str, i: Array, j: Array
     ) -> tuple[Array, Array]:
-        leads = jnp.asarray(self.serial.leads)
-        order = orders.reordered(now.order, leads, kind == "exchanges", i, j)
+        serial, inputs, fits = self.serial, copies(inputs, len(i)), jnp.ones(len(i), bool)
+        move = now.order, jnp.asarray(serial.leads), kind == "exchanges", i, j
+        option = jnp.broadcast_to(now.option, (len(i), self.size))
+        if serial.lines:
+            start = orders.swept(serial.lines, now.option, *move)
+            return serial.put(laid, inputs, start, option), fits
         # A lane that is not sensible must still hold a list that the scheme can run.
-        order = jnp.where(self.sensible(now, kind, i, j)[:, None], order, now.order)
-        listed = Listed(order, jnp.broadcast_to(now.option, order.shape))
-        return self.serial.write(laid, copies(inputs, len(i)), listed), jnp.ones(len(i), bool)
+        order = jnp.where(
+            self.sensible(now, kind, i, j)[:, None], orders.reordered(*move), now.order
+        )
+        return serial.write(laid, inputs, Listed(order, option)), fits
+
+    def judge(self, laid: Levels) -> Judge:
+        if not self.serial.pruned:
+            return in_full(laid)
+        (rest, exposed), whole = self.serial.pruned, in_full(laid)
+
+        def totals(inputs: Array) -> tuple[Array, Array]:
+            def by(judge: Judge) -> tuple[Array, Array]:
+                violation, cost = judge.totals(inputs)
+                return violation.astype(laid.signs.dtype), cost.astype(inputs.dtype)
+
+            # A start at the end of its domain may have been cut back, and then keeps no distance.
+            cut = ((inputs == laid.high[:, None]) & exposed[:, None]).any()
+            return lax.cond(cut, lambda: by(whole), lambda: by(in_full(rest)))  # type: ignore[no-any-return]
+
+        return Judge(totals, len(rest.initial))

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from vcbls.api.scoring.host import Follower, call_back
-from vcbls.api.scoring.orders import Deriver, Order
+from vcbls.api.scoring.orders import Deriver, Order, in_full
 from vcbls.api.scoring.views import View
 from vcbls.engine.wide.evaluator import Evaluator, Point, prepare
 from vcbls.engine.wide.inverse import among_permutations
@@ -29,6 +29,7 @@ from vcbls.xla.settings import exact
 
 Means: TypeAlias = Literal["auto", "full", "incremental"]
 _SHORT = 8  # writes: among so few, comparing all pairs is quicker than sorting
+_VECTOR = 8  # lanes
 _CELLS = {"cpu": 1 << 17, "gpu": 1 << 24}  # for the moves that are made side by side
 
 
@@ -230,12 +231,14 @@ class Scorer:
     ) -> tuple[Array, Array, Array]:
         """Moves that may change any input. Each that may be valid is made, and evaluated."""
         wanted, make = self._maker(evaluator, point, moves, form)
+        judge = in_full(evaluator.levels)
         if form.order and not form.derivers and means == "auto":
             now, items = form.order.read(evaluator.levels, point.inputs), self.items(moves, form)
-            if found := form.order.shortcut(evaluator, point, now, form.kind, *items):
+            if found := form.order.shortcut(evaluator, point, now, form.kind, *items, wanted):
                 return *found, wanted
+            judge = form.order.judge(evaluator.levels)
         size, budget = wanted.size, _CELLS["cpu" if self._on_cpu else "gpu"]
-        width = min(max(budget // len(evaluator.levels.initial), 8), size)
+        width = min(max(budget // judge.cells & -_VECTOR, 8), size)
         place = lax.associative_scan(lax.add, wanted.ravel().astype(np.int32)) - 1
         listed = jnp.full(size + width, size, np.int32)
         listed = listed.at[jnp.where(wanted.ravel(), place, len(listed))].set(
@@ -250,7 +253,7 @@ class Scorer:
                 var = jnp.broadcast_to(count(len(inputs)), inputs.T.shape)
                 totals = self._totals(evaluator, point, var, inputs.T, means)
             else:
-                totals = levels.totals(evaluator.levels, levels.evaluate(evaluator.levels, inputs))
+                totals = judge.totals(inputs)
             return first + width, tuple(
                 column.at[lanes].set(new.astype(column.dtype), mode="drop")
                 for column, new in zip(columns, (*totals, fits), strict=True)

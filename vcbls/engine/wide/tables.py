@@ -62,6 +62,25 @@ def unmoved(tables: Tables, inputs: NDArray[np.integer]) -> frozenset[tuple[int,
     return frozenset(found)
 
 
+def terms_of(graph: Graph, node: int) -> list[tuple[int, int]]:
+    """Nodes, with their coefficients."""
+    own = slice(graph.term_start[node], graph.term_start[node + 1])
+    return list(zip(graph.term_node[own].tolist(), graph.term_coef[own].tolist(), strict=True))
+
+
+def arguments_of(graph: Graph, node: int) -> list[tuple[int, int]]:
+    own = slice(graph.arg_start[node], graph.arg_start[node + 1])
+    return list(zip(graph.arg_node[own].tolist(), graph.arg_coef[own].tolist(), strict=True))
+
+
+def bins_of(graph: Graph) -> NDArray[np.bool_]:
+    """[nodes] those to which items add."""
+    items, found = graph.op >= Op.ITEM, np.zeros(graph.nodes, bool)
+    for first, size in set(zip(graph.offset[items], graph.size[items], strict=True)):
+        found[first : first + size] = True
+    return found
+
+
 class _Reader:
     def __init__(
         self, graph: Graph, values: Ints, small: Any, needed: Any, total: np.dtype[Any]
@@ -114,16 +133,6 @@ class _Reader:
         tables = Tables(sums, peaks, first, len(self.values), violation, objective, self.dtype)
         return Cover(tables, covered)
 
-    def _terms(self, node: int) -> list[tuple[int, int]]:
-        graph = self.graph
-        own = slice(graph.term_start[node], graph.term_start[node + 1])
-        return list(zip(graph.term_node[own].tolist(), graph.term_coef[own].tolist(), strict=True))
-
-    def _arguments(self, node: int) -> list[tuple[int, int]]:
-        graph = self.graph
-        own = slice(graph.arg_start[node], graph.arg_start[node + 1])
-        return list(zip(graph.arg_node[own].tolist(), graph.arg_coef[own].tolist(), strict=True))
-
     def _clamp(self, node: int) -> tuple[int, int, int]:
         return int(self.fold[node]), int(self.graph.floor[node]), int(self.graph.ceiling[node])
 
@@ -140,10 +149,15 @@ class _Reader:
                 spelt.append((coef, known.shape, tuple(map(reads.index, known.reads))))
             return tuple(spelt)
 
-        key: tuple[Any, ...] = (int(graph.bias[node]), spell(self._terms(node)))
+        key: tuple[Any, ...] = (int(graph.bias[node]), spell(terms_of(self.graph, node)))
         if whole:
             table = int(graph.offset[node]), int(graph.size[node])
-            key += (int(graph.op[node]), spell(self._arguments(node)), table, self._clamp(node))
+            key += (
+                int(graph.op[node]),
+                spell(arguments_of(self.graph, node)),
+                table,
+                self._clamp(node),
+            )
         if len(reads) > 1 + self._pairs:
             raise _Beyond
         if key not in self._numbers:
@@ -194,7 +208,9 @@ class _Reader:
             self._histograms[first] = None
             with suppress(_Beyond):
                 self._histograms[first] = self._read_items(first)
-        plain_bin = first >= 0 and self._histograms[first] is not None and not self._terms(node)
+        plain_bin = (
+            first >= 0 and self._histograms[first] is not None and not terms_of(self.graph, node)
+        )
         return plain_bin or node in self.local
 
     def _read_items(self, first: int) -> tuple[Ints, Ints]:
@@ -206,7 +222,7 @@ class _Reader:
         bins, weights = np.full((graph.inputs, len(self.values)), size), np.zeros(graph.inputs, int)
         for item in items:
             shape, reads = self._read(item, whole=False)
-            weight = self._arguments(item)[0][0]
+            weight = arguments_of(self.graph, item)[0][0]
             constant = graph.floor[weight] == graph.ceiling[weight]
             if graph.op[item] != Op.ITEM or len(reads) != 1 or not constant or weights[reads[0]]:
                 raise _Beyond
@@ -240,7 +256,7 @@ class _Reader:
                 heights[read] = np.maximum(heights[read], own)
             peak = len(self.peaks)
             self.peaks.append(_shared(heights).astype(self.dtype))
-        terms = self._terms(node)
+        terms = terms_of(self.graph, node)
         parts = [(c, self._formula(x, depth + 1)) for x, c in terms if not self._is_simple(x)]
         bias, number = self._sum([term for term in terms if self._is_simple(term[0])])
         bias += int(graph.bias[node])
@@ -252,11 +268,13 @@ class _Reader:
     def _leaves(self, node: int, depth: int = 0) -> list[tuple[Any, Ints]]:
         """The inputs under a tree of maxima, and their heights. A clamp goes down to the leaves."""
         graph, found = self.graph, []
-        for source, coef in self._arguments(node):
+        for source, coef in arguments_of(self.graph, node):
             known, (fold, floor, ceiling) = self.local.get(source), self._clamp(source)
             if known is not None and len(known.reads) < 2:
                 found.append(((*known.reads, slice(None))[0], coef * self.shapes[known.shape]))
-            elif graph.op[source] != Op.MAX or coef < 0 or self._terms(source) or depth > 16:
+            elif (
+                graph.op[source] != Op.MAX or coef < 0 or terms_of(self.graph, source) or depth > 16
+            ):
                 raise _Beyond
             else:
                 for read, own in self._leaves(source, depth + 1):

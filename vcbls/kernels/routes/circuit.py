@@ -90,14 +90,16 @@ def relinked(cycle: Cycle, kind: str, i: Array, j: Array, added: list[Arc]) -> A
     """[nodes, lanes] the successors after the moves [lanes]."""
     nodes, after = count(len(cycle.after))[:, None], cycle.after[:, None]
     if kind == "reversals":
-        rank, first, last = cycle.rank[:, None], take(cycle.rank, i), take(cycle.rank, j)
-        inside = jnp.where(
-            first < last, (rank > first) & (rank <= last), (rank > first) | (rank <= last)
-        )
+        inside = within(cycle.rank[:, None], take(cycle.rank, i), take(cycle.rank, j))
         after = jnp.where(inside, cycle.before[:, None], after)
     for arc in added:
         after = jnp.where((nodes == arc.tail) & arc.added, arc.head, after)
     return after
+
+
+def within(rank: Array, first: Array, last: Array) -> Array:
+    """Whether a rank lies after the first and up to the last, round the cycle."""
+    return jnp.where(first < last, (rank > first) & (rank <= last), (rank > first) | (rank <= last))
 
 
 def inverse(links: Array) -> Array:

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from vcbls.kernels.arena.machine import Machine
-from vcbls.kernels.arrays import at, count, put, take
+from vcbls.kernels.arena.machine import RESULTS, Machine
+from vcbls.kernels.arrays import Data, at, count, far, put, take
 from vcbls.kernels.schedules.serial import Board, decode
 from vcbls.kernels.schedules.tables import FAR, Cells, Project, Traits
 from vcbls.xla.native import natively
+from vcbls.xla.pin import pin
 
 _ATTEMPTS = 8  # that a task has, to meet its maximal lags
 
@@ -32,13 +34,8 @@ def reordered(order: Array, leads: Array, exchange: bool, i: Array, j: Array) ->
     Between the two, a task takes along those that it must not pass. Neither may lead to the other.
     """
     places = count(len(order))
-    rank = places.at[order].set(places)
-    i_first = (take(rank, i) < take(rank, j))[:, None]
-    early, late = (jnp.where(i_first, a[:, None], b[:, None]) for a, b in ((i, j), (j, i)))
-    first, last = take(rank, early), take(rank, late)
+    first, last, sooner, later = _shifted(order, leads, exchange, i, j)
     between = (places >= first) & (places <= last)
-    later = between & (i_first | exchange) & leads[:, order][early[:, 0]]
-    sooner = between & (~i_first | exchange) & leads.T[:, order][late[:, 0]]
     soon, late = (
         lax.associative_scan(lax.add, x.astype(np.int32), axis=1) for x in (sooner, later)
     )
@@ -48,6 +45,76 @@ def reordered(order: Array, leads: Array, exchange: bool, i: Array, j: Array) ->
     )
     lanes = count(len(i))[:, None]
     return jnp.zeros_like(place).at[lanes, jnp.where(between, place, places)].set(order)
+
+
+def _shifted(order: Array, leads: Array, exchange: bool, i: Array, j: Array) -> tuple[Array, ...]:
+    """[lanes, 1] the ends of each stretch; [lanes, places] what goes to its front, and its back."""
+    places = count(len(order))
+    rank = places.at[order].set(places)
+    i_first = (take(rank, i) < take(rank, j))[:, None]
+    early, late = (jnp.where(i_first, a[:, None], b[:, None]) for a, b in ((i, j), (j, i)))
+    first, last = take(rank, early), take(rank, late)
+    between = (places >= first) & (places <= last)
+    later = between & (i_first | exchange) & take(leads[early[:, 0]].T, order).T
+    sooner = between & (~i_first | exchange) & take(leads[:, late[:, 0]], order).T
+    return first, last, sooner, later
+
+
+class Lines(NamedTuple):
+    """A schedule in which a task waits only for its arcs, and for the last task on each machine."""
+
+    lo: Data  # [options]
+    tail: Data  # [tasks, arcs] padding has a lag that is far below 0
+    lag: Data  # [tasks, arcs]
+    line: Data  # [options, uses] padding begins far ahead, and ends far behind
+    begin: Data  # [options, uses] from the task's start
+    end: Data  # [options, uses]
+
+
+def swept(
+    lines: Lines, option: Array, order: Array, leads: Array, exchange: bool, i: Array, j: Array
+) -> Array:
+    """[tasks, lanes] the `starts` of the lists that `reordered` gives, without making those.
+
+    Each list is the old one, read a few times over. So all lanes place the same task at once.
+    `lines` has NumPy arrays, and `option` is [tasks].
+    """
+    first, last, sooner, later = (x.T for x in _shifted(order, leads, exchange, i, j))
+    places, passes = count(len(order))[:, None], 3 if exchange else 2
+    staying = 1 if exchange else sooner.any(0)
+    turn = jnp.where(
+        (places < first) | sooner, 0, jnp.where((places > last) | later, passes - 1, staying)
+    )
+    own, machines = take(option, order), int(lines.line.max(initial=0)) + 1
+    lines = Lines(*map(jnp.asarray, lines))
+    columns = lines.lo[own], *(x[order] for x in lines[1:3]), *(x[own] for x in lines[3:])
+    sweep = partial(_sweep, machines, passes)
+    return natively(sweep, Lines(*columns), order, lines.lo[option], turn.astype(lines.lo.dtype))
+
+
+def _sweep(machines: int, passes: int, own: Lines, order: Array, lo: Array, turn: Array) -> Array:
+    """`own` is by places in the list, and `turn` [places, lanes] is the pass that places each."""
+    tasks, lanes = turn.shape
+    rows = jnp.concatenate([lo, jnp.full(machines, -far(lo.dtype), lo.dtype)])
+    m = Machine(jnp.concatenate([jnp.zeros(RESULTS, lo.dtype), jnp.repeat(rows, lanes)]))
+
+    def place(number: Array, k: Array) -> None:
+        due, start = at(turn, k) == number, jnp.full(lanes, at(own.lo, k))
+        for arc in range(own.tail.shape[1]):
+            earlier = m.load(RESULTS + lanes * pin(at(own.tail, k, arc)), lanes)
+            start = jnp.maximum(start, earlier + pin(at(own.lag, k, arc)))
+        uses = range(own.line.shape[1])
+        free = [RESULTS + lanes * (tasks + pin(at(own.line, k, use))) for use in uses]
+        for use in uses:
+            start = jnp.maximum(start, m.load(free[use], lanes) - pin(at(own.begin, k, use)))
+        start, home = pin(start), RESULTS + lanes * pin(at(order, k))
+        m[home] = jnp.where(due, start, m.load(home, lanes))
+        for use in uses:
+            old = m.load(free[use], lanes)
+            m[free[use]] = jnp.where(due, jnp.maximum(old, start + pin(at(own.end, k, use))), old)
+
+    m.each(0, passes, lambda number: m.each(0, tasks, partial(place, number)))
+    return m.arena[RESULTS : RESULTS + tasks * lanes].reshape(tasks, lanes)
 
 
 def starts(project: Project, traits: Traits, order: Array, option: Array) -> Array:
