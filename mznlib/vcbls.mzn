@@ -101,6 +101,13 @@ predicate vcbls_regular_set(
 function var int: vcbls_int_branch(array [int] of var bool: c, array [int] of var int: x, int: i) =
   if i = length(c) then x[i] else [vcbls_int_branch(c, x, i + 1), x[i]][bool2int(c[i]) + 1] endif;
 
+function var float: vcbls_float_branch(
+  array [int] of var bool: c,
+  array [int] of var float: x,
+  int: i
+) =
+  if i = length(c) then x[i] else [vcbls_float_branch(c, x, i + 1), x[i]][bool2int(c[i]) + 1] endif;
+
 % A conjunction, so that at the top level each branch is a clause of its own.
 predicate vcbls_bool_branch(array [int] of var bool: c, array [int] of var bool: x) =
   forall (i in index_set(c)) (exists (j in 1..i - 1) (c[j]) \/ not c[i] \/ x[i]);

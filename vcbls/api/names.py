@@ -8,6 +8,7 @@ from difflib import get_close_matches
 from enum import Enum
 from functools import partial
 from itertools import chain
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,7 @@ class Names(dict[str, Output]):
         return self.declared.get(name) or self[name]
 
     def value(self, name: str, values: Sequence[Value]) -> Any:
-        """An int, bool, frozenset, None, tuple, dict or enum's value, or a NumPy array of them."""
+        """A number, bool, frozenset, None, tuple, dict or enum's value, or an array of them."""
         output = self.whole(name)
         array = _array(output, values, self.labels if self.labelled else {})
         return array.item() if output.index_sets is None else array
@@ -105,12 +106,7 @@ class Names(dict[str, Output]):
                 if not isinstance(term, Var):
                     fits = term == value
                 else:
-                    fits = (
-                        not value - term.domain
-                        if isinstance(value, Domain)
-                        else value in term.domain
-                    )
-                    fits = fits and assignment.setdefault(term, value) == value
+                    fits = term.admits(value) and assignment.setdefault(term, value) == value
                 if not fits:
                     raise VcblsError(f"{label(output, place)} cannot be {shorten(str(entry))}")
         return hidden | assignment
@@ -158,9 +154,11 @@ def _value(entry: Any, output: Output, place: int, number: Callable[[Any], Any])
     try:
         if output.kind == "set":
             return Domain.of(operator.index(number(element)) for element in entry)
+        if output.kind == "float" and isinstance(entry, Real):
+            return float(entry)
         return int(entry) if isinstance(entry, np.bool_) else operator.index(number(entry))
     except TypeError:
-        wanted = "a set of integers" if output.kind == "set" else "an integer"
+        wanted = {"set": "a set of integers", "float": "a number"}.get(output.kind, "an integer")
         got = shorten(repr(entry))
         raise VcblsError(f"{label(output, place)} needs {wanted}, but got {got}") from None
 
@@ -216,7 +214,7 @@ def _array(output: Declared, values: Sequence[Value], labels: Mapping[str, Seque
     elif named:
         array = np.array([named.get(entry, entry) for entry in entries], object)  # type: ignore[arg-type]
     else:
-        array = np.array(entries, bool if output.kind == "bool" else np.int64)
+        array = np.array(entries, {"bool": bool, "float": float}.get(output.kind, np.int64))
     if output.occurs is not None:
         array = array.astype(object)
         array[[not (values[x.index] if isinstance(x, Var) else x) for x in output.occurs]] = None

@@ -67,7 +67,7 @@ def heat_map(
     return figure  # type: ignore[no-any-return]
 
 
-def progress(trace: Sequence[tuple[float, int, int | None]]) -> Figure:
+def progress(trace: Sequence[tuple[float, int, float | None]]) -> Figure:
     """A panel for the violation until it is 0, and one for the objective, where there are any."""
     if not trace:
         raise VcblsError("the run ended before it had a state, so there is nothing to plot")

@@ -46,13 +46,13 @@ class Point(NamedTuple):
 
     seconds: float
     violation: int
-    objective: int | None
+    objective: float | None
 
 
 class Solution(Displayed, Mapping[str, Any]):
     """Checked values by name: Python values for scalars, and NumPy arrays of them for arrays."""
 
-    def __init__(self, model: Model, values: list[Value], objective: int | None) -> None:
+    def __init__(self, model: Model, values: list[Value], objective: float | None) -> None:
         self._source, self._names, self._values = model._source, model._names, values
         self.objective = objective
         self.goals = model._flat.goal_values(values)
@@ -192,7 +192,7 @@ class _Run:
         self.error: BaseException | None = None
         self.done = threading.Event()
 
-    def post(self, values: list[Value], objective: int | None) -> None:
+    def post(self, values: list[Value], objective: float | None) -> None:
         self.best = Solution(self.model, values, objective)
         if self.on_solution:
             self.inbox.put(self.best)

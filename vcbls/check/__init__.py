@@ -1,4 +1,4 @@
-"""The plain meaning of every predicate, in Python integers. It judges all later stages."""
+"""The plain meaning of every predicate, in plain Python. It judges all later stages."""
 
 from vcbls.check.checker import MEANINGS, Checker
 

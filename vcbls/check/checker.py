@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import compress
 from typing import Any
 
 from vcbls.check.builtins import PLAIN, REIFIABLE, Meaning
+from vcbls.check.floats import FLOAT_PLAIN, FLOAT_REIFIABLE
 from vcbls.check.natives import NATIVES
 from vcbls.check.violations import miscounted
 from vcbls.errors import VcblsError
@@ -18,6 +19,13 @@ from vcbls.model.model import Constraint, Model, Value, Var
 # Thousands of element constraints may share one array. From this length on, an array is read once
 # per check rather than once per constraint.
 _LONG = 16
+
+_EXACT: dict[str, Callable[[Any], Value]] = {
+    "int": operator.index,
+    "bool": operator.index,
+    "float": float,
+    "set": lambda value: value,
+}
 
 
 def _reified(meaning: Meaning) -> Meaning:
@@ -30,6 +38,12 @@ MEANINGS: dict[str, Meaning] = {
     **NATIVES,
     **{f"{name}_reif": _reified(meaning) for name, meaning in (REIFIABLE | NATIVES).items()},
 }
+_ALL_MEANINGS: dict[str, Meaning] = {
+    **MEANINGS,
+    **FLOAT_PLAIN,
+    **FLOAT_REIFIABLE,
+    **{f"{name}_reif": _reified(meaning) for name, meaning in FLOAT_REIFIABLE.items()},
+}
 
 
 class Checker:
@@ -37,7 +51,7 @@ class Checker:
 
     def __init__(self, model: Model) -> None:
         for constraint in model.constraints:
-            if constraint.name not in MEANINGS:
+            if constraint.name not in _ALL_MEANINGS:
                 raise VcblsError(f"line {constraint.line}: unknown predicate {constraint.name}")
         self._model = model
         self._accepted: list[Value] | None = None
@@ -75,14 +89,14 @@ class Checker:
             raise ValueError(f"{len(values)} values for {len(self._model.variables)} variables")
         if set(map(type, values)) <= {int, Domain}:
             return list(values)
-        return [v if isinstance(v, Domain) else operator.index(v) for v in values]
+        pairs = zip(self._model.variables, values, strict=True)
+        return [_EXACT[var.kind](value) for var, value in pairs]
 
     def _faults(
         self, values: list[Any], variables: Iterable[Var], constraints: Iterable[Constraint]
     ) -> Iterator[Constraint | Var]:
         for var in variables:
-            value = values[var.index]
-            if value - var.domain if var.kind == "set" else value not in var.domain:
+            if not var.admits(values[var.index]):
                 yield var
         read: dict[int, list[Any]] = {}  # by the id of a long array
         for constraint in constraints:
@@ -99,7 +113,7 @@ class Checker:
                         key, arg = id(arg), [values[t.index] if type(t) is Var else t for t in arg]
                         read[key] = arg
                 args.append(arg)
-            if not MEANINGS[constraint.name](*args):
+            if not _ALL_MEANINGS[constraint.name](*args):
                 yield constraint
 
     def _is_constant(self, array: tuple[Any, ...]) -> bool:

@@ -22,8 +22,8 @@ class Printer:
 
     def __init__(self, console: Console) -> None:
         self.solutions = 0
-        self.objective: int | None = None
-        self.goals: tuple[int, ...] = ()
+        self.objective: float | None = None
+        self.goals: tuple[float, ...] = ()
         self.broken = False  # nothing more can be written
         self.failure: VcblsError | None = None  # why, unless the reader simply left
         self._console = console
@@ -39,7 +39,7 @@ class Printer:
                 self._formatter = formatter
 
     def solution(
-        self, text: str, objective: int | None, goals: tuple[int, ...], *, hold: bool
+        self, text: str, objective: float | None, goals: tuple[float, ...], *, hold: bool
     ) -> None:
         """Prints a solution, or holds it back until a better one or the end."""
         with self._lock:

@@ -13,7 +13,7 @@ NO_LIMIT = (
 )
 
 
-def status_line(progress: Progress, seconds: float, solutions: int, best: int | None) -> str:
+def status_line(progress: Progress, seconds: float, solutions: int, best: float | None) -> str:
     parts = [f"{seconds:.1f} s", progress.stage]
     if progress.violation is not None:
         parts.append(f"violation {progress.violation}")

@@ -161,7 +161,7 @@ class _Supervisor:
             streaming = self.arguments.all_solutions or self.arguments.intermediate
             hold = model.sense != "satisfy" and not streaming
 
-            def on_solution(values: list[Value], objective: int | None) -> None:
+            def on_solution(values: list[Value], objective: float | None) -> None:
                 text = output.format_solution(model, values)
                 self._printer.solution(text, objective, model.goal_values(values), hold=hold)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from vcbls.constraints.builtins import arithmetic, element, extremes, linear, logic, sets
+from vcbls.constraints.builtins import arithmetic, element, extremes, floats, linear, logic, sets
 from vcbls.constraints.natives import (
     all_different,
     circuit,
@@ -24,3 +24,8 @@ PREDICATES: dict[str, Predicate] = {
     for predicate in family.PREDICATES
     for form in predicate.forms()
 }
+
+FLOAT_PREDICATES: dict[str, Predicate] = {
+    form.name: form for predicate in floats.PREDICATES for form in predicate.forms()
+}
+"""Only the reader and `floats` meet these."""

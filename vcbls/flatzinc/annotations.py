@@ -58,6 +58,5 @@ def calls(expressions: list[Expression]) -> Iterator[Call]:
 
 
 def _may_take(var: Var, value: Any) -> bool:
-    if var.kind == "set":
-        return type(value) is Domain and not value - var.domain
-    return type(value) is int and value in var.domain
+    types = {"set": (Domain,), "float": (float, int)}.get(var.kind, (int,))
+    return type(value) in types and var.admits(value)

@@ -12,9 +12,10 @@ from vcbls.flatzinc.goals import goals_in
 from vcbls.flatzinc.signatures import GRADED, describe, has_type, signature_of
 from vcbls.flatzinc.syntax import Call, Expression, Fault, Text, Type, shorten
 from vcbls.model.domain import UNBOUNDED, Domain
-from vcbls.model.model import INTRODUCED, Constraint, Goal, Kind, Model, Output, Sense, Value, Var
+from vcbls.model.model import INTRODUCED, Constraint, Goal, Kind, Model, Output, Sense, Term, Var
+from vcbls.model.reals import ALL_REALS, Reals
 
-_VIEWS = ("vcbls_view_int", "vcbls_view_bool", "vcbls_view_set")
+_VIEWS = ("vcbls_view_int", "vcbls_view_bool", "vcbls_view_set", "vcbls_view_float")
 
 
 class Builder:
@@ -22,7 +23,7 @@ class Builder:
 
     def __init__(self) -> None:
         self.model = Model([], [])
-        # A name stands for a Var, int, Domain or float, or a tuple of those.
+        # A name stands for a Var, a number, a Domain or Reals, or a tuple of those.
         self.symbols: dict[str, Any] = {"false": 0, "true": 1}
         self.solved = False
         self._soft: list[Request] = []
@@ -49,24 +50,18 @@ class Builder:
         kind = type_.kind
         if name in self.symbols:
             raise Fault(f"{shorten(name)} is declared twice", name)
-        if kind == "float":
+        if kind == "float set":
             if type_.variable:
-                raise Fault(
-                    f"{shorten(name)} is a float variable: vcbls supports integers, Booleans and "
-                    "sets only, so scale it to an integer",
-                    name,
-                )
-            self.symbols[name] = float("nan")  # harmless until a constraint uses it
+                raise Fault(f"{shorten(name)} is a variable set of floats: FlatZinc has none", name)
+            self.symbols[name] = ALL_REALS  # no constraint takes one
             return
         if value is None:
             if length is not None or not type_.variable:
                 raise Fault(f"{shorten(name)} needs a value", name)
             if kind == "set" and not type_.domain.bounded:
                 raise Fault(f"the set variable {shorten(name)} needs a finite domain", name)
-            variables = self.model.variables
-            value = Var(
-                len(variables), name, kind, type_.domain, "var_is_introduced" in annotations
-            )
+            variables, introduced = self.model.variables, "var_is_introduced" in annotations
+            value = Var(len(variables), name, kind, type_.domain, introduced, "", type_.reals)
             variables.append(value)
         else:
             self._check_value(name, type_, length, value)
@@ -75,6 +70,9 @@ class Builder:
             if kind != "bool" and type_.domain != UNBOUNDED:
                 for term in (value,) if length is None else value:
                     self._restrict(term, type_.domain, line)
+            elif type_.reals != ALL_REALS:
+                for term in (value,) if length is None else value:
+                    self._restrict_float(term, type_.reals, line)
         self.symbols[name] = value
         if length is None and "output_var" in annotations:
             self.model.outputs.append(Output(name, kind, (value,), None))
@@ -115,9 +113,11 @@ class Builder:
     def solve(self, sense: Sense, objective: Expression, annotations: list[Expression]) -> None:
         model = self.model
         term = self.resolve(objective)
-        if not has_type(term, "var int"):
-            raise Fault("the objective must be an integer variable or constant", sense)
-        if goals := goals_in(annotations, self.resolve):
+        if not has_type(term, "var int") and not has_type(term, "var float"):
+            raise Fault("the objective must be an integer or a float", sense)
+        goals = [Goal(way, self._as_term(x)) for way, x in goals_in(annotations, self.resolve)]
+        term = self._as_term(term)
+        if goals:
             # The solve item's own objective comes first, so that "optimal" stays true of it.
             model.goals = (*([Goal(sense, term)] if sense != "satisfy" else []), *goals)
             sense, term = model.goals[0]
@@ -129,6 +129,15 @@ class Builder:
         if self._soft:
             expand(model, self._soft)
         self.solved = True
+
+    def _as_term(self, objective: Term | float) -> Term:
+        """A constant float becomes a variable, so that only variables can make a cost a float."""
+        if isinstance(objective, Var | int):
+            return objective
+        variables, fixed = self.model.variables, Reals(((objective, objective),))
+        name = f"{INTRODUCED}constant_{len(variables)}"
+        variables.append(Var(len(variables), name, "float", UNBOUNDED, True, "", fixed))
+        return variables[-1]
 
     @staticmethod
     def _check_value(name: str, type_: Type, length: int | None, value: Any) -> None:
@@ -155,7 +164,7 @@ class Builder:
         if variables := tuple([term for term in terms if type(term) is Var]):
             self.model.arrays.append(variables)
 
-    def _restrict(self, term: Var | Value, domain: Domain, line: int) -> None:
+    def _restrict(self, term: Var | int | Domain, domain: Domain, line: int) -> None:
         """An alias is a second name for its value, to which the alias's domain applies too."""
         if isinstance(term, Var):
             term.domain &= domain
@@ -164,6 +173,12 @@ class Builder:
                 self.model.constraints.append(Constraint("set_subset", (term, domain), line=line))
         elif term not in domain:
             self.model.constraints.append(Constraint("set_in", (term, domain), line=line))
+
+    def _restrict_float(self, term: Var | float, reals: Reals, line: int) -> None:
+        if isinstance(term, Var):
+            term.reals &= reals
+        elif term not in reals:
+            self.model.constraints.append(Constraint("float_ne", (term, term), line=line))
 
 
 def _index_sets(annotation: Call, length: int) -> tuple[tuple[int, int], ...]:

@@ -10,6 +10,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, partial
+from math import isfinite
 from operator import getitem
 from typing import Any
 
@@ -29,6 +30,7 @@ from vcbls.flatzinc.syntax import (
 )
 from vcbls.model.domain import BOOLEAN, UNBOUNDED, Domain
 from vcbls.model.model import Constraint, Var
+from vcbls.model.reals import Reals
 
 # Long arrays are split piece by piece, since a thread that keeps a deadline waits for each C call.
 _PIECE = 1 << 16
@@ -39,9 +41,10 @@ _KEYWORDS |= {"infinity", "predicate", "satisfy", "set", "solve", "union", "var"
 _FREE_NAME = rf"(?!(?:{'|'.join(sorted(_KEYWORDS))})\b){NAME}"
 _INFINITIES = ("infinity", "-infinity")
 _INT = r"-?[0-9]++"
+_FLOAT = r"-?[0-9]++(?:\.[0-9]++(?:[eE][-+]?[0-9]++)?|[eE][-+]?[0-9]++)"
 _GAP = r"[ \t\n]*+"
-_VALUE = r"\[[^\]]*+\]|\{[^}]*+\}|[-\w.]++"
-_PARAMETER = rf"(?:array \[int\] of )?(?:var )?(?:int|bool|set of int): {_FREE_NAME}"
+_VALUE = r"\[[^\]]*+\]|\{[^}]*+\}|[-+\w.]++"
+_PARAMETER = rf"(?:array \[int\] of )?(?:var )?(?:int|bool|float|set of int): {_FREE_NAME}"
 
 _CONSTRAINT = re.compile(rf"{_GAP}constraint (\w++)\(")
 _DECLARATION = re.compile(
@@ -57,6 +60,9 @@ _TOKEN = re.compile(
 )
 _next_element: Any = re.compile(r"(?:[^,{]*+\{[^}]*+)?[^,]*+").match  # it always matches
 _is_int = re.compile(_INT).fullmatch
+_is_float = re.compile(_FLOAT).fullmatch
+_are_floats = re.compile(rf"{_FLOAT}(?:, ?{_FLOAT})*+").fullmatch
+_float_range = re.compile(rf"({_FLOAT})\.\.({_FLOAT})").fullmatch
 _are_integers = re.compile(r"-?[0-9]{1,18}(?:, ?-?[0-9]{1,18})*").fullmatch  # within 64 bits
 _is_name = re.compile(_FREE_NAME).fullmatch
 
@@ -177,15 +183,20 @@ class FastPath:
                 raise _Unusual
             return value
         convert = self._values[element].__getitem__
-        table = element == "int" and len(text) > _SHORT_TABLE
+        table = element.endswith("float") or element == "int"
+        table = table and len(text) > _SHORT_TABLE
         if 2 < len(text) < _PIECE and "{" not in text and not table:
             return tuple(map(convert, text[1:-1].split(",")))
         values: list[Any] = []
         for piece in _pieces(text):
-            if element.endswith("int") and _are_integers(
-                piece
-            ):  # a long table would only fill the memo
+            # A long table would only fill the memo.
+            if element.endswith("int") and _are_integers(piece):
                 values += map(int, piece.split(","))
+            elif element.endswith("float") and _are_floats(piece):
+                floats = list(map(float, piece.split(",")))
+                if not all(map(isfinite, floats)):
+                    raise _Unusual
+                values += floats
             else:
                 values += map(convert, [piece] if "{" in piece else piece.split(","))
         return tuple(values)
@@ -233,7 +244,9 @@ def _set(text: str) -> Domain:
 def _atom(text: str) -> Expression:
     if _is_name(text):
         return text
-    return integer(text) if _is_int(text) else _set(text)
+    if _is_int(text):
+        return integer(text)
+    return float(text) if _is_float(text) else _set(text)
 
 
 def _type(text: str) -> Type:
@@ -241,6 +254,13 @@ def _type(text: str) -> Type:
     variable = values != text
     if values == "bool":
         return Type("bool", BOOLEAN, variable)
+    if values == "float":
+        return Type("float", UNBOUNDED, variable)
+    if ends := _float_range(values):
+        lo, hi = map(float, ends.groups())
+        if not isfinite(lo) or not isfinite(hi):
+            raise _Unusual
+        return Type("float", UNBOUNDED, variable, Reals.merge([(lo, hi)]))
     elements = values.removeprefix("set of ")
     domain = UNBOUNDED if elements == "int" else _set(elements)
     return Type("int" if elements == values else "set", domain, variable)

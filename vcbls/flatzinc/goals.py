@@ -6,21 +6,26 @@ from collections.abc import Callable
 from typing import Any
 
 from vcbls.flatzinc.annotations import calls
-from vcbls.flatzinc.signatures import describe, has_type
+from vcbls.flatzinc.signatures import has_type
 from vcbls.flatzinc.syntax import Call, Expression, Fault, shorten
-from vcbls.model.model import Goal, Sense
+from vcbls.model.model import Sense
 
 _HIERARCHY = "goal_hierarchy"
-_GOALS: dict[str, tuple[Sense, str]] = {
-    "min_goal": ("minimize", "var int"),
-    "int_min_goal": ("minimize", "var int"),
-    "max_goal": ("maximize", "var int"),
-    "int_max_goal": ("maximize", "var int"),
-    "sat_goal": ("maximize", "var bool"),
+_INT, _FLOAT = "var int", "var float"
+_GOALS: dict[str, tuple[Sense, tuple[str, ...]]] = {
+    "min_goal": ("minimize", (_INT, _FLOAT)),
+    "int_min_goal": ("minimize", (_INT,)),
+    "float_min_goal": ("minimize", (_FLOAT,)),
+    "max_goal": ("maximize", (_INT, _FLOAT)),
+    "int_max_goal": ("maximize", (_INT,)),
+    "float_max_goal": ("maximize", (_FLOAT,)),
+    "sat_goal": ("maximize", ("var bool",)),
 }
 
 
-def goals_in(annotations: list[Expression], resolve: Callable[[Expression], Any]) -> list[Goal]:
+def goals_in(
+    annotations: list[Expression], resolve: Callable[[Expression], Any]
+) -> list[tuple[Sense, Any]]:
     """The goals of the solve item's annotations, in the order written."""
     goals = []
     for call in calls(annotations):
@@ -31,11 +36,12 @@ def goals_in(annotations: list[Expression], resolve: Callable[[Expression], Any]
     return goals
 
 
-def _goal(entry: Expression, resolve: Callable[[Expression], Any]) -> Goal:
+def _goal(entry: Expression, resolve: Callable[[Expression], Any]) -> tuple[Sense, Any]:
     if type(entry) is not Call or entry.name not in _GOALS:
         found = f", not {shorten(entry.name)}" if type(entry) is Call else ""
         raise Fault(f"a goal must be one of {', '.join(_GOALS)}{found}", _HIERARCHY)
-    sense, type_ = _GOALS[entry.name]
-    if len(entry.args) != 1 or not has_type(term := resolve(entry.args[0]), type_):
-        raise Fault(f"{entry.name} takes one argument of type {describe(type_)}", entry.name)
-    return Goal(sense, term)
+    sense, types = _GOALS[entry.name]
+    term = resolve(entry.args[0]) if len(entry.args) == 1 else None
+    if not any(has_type(term, type_) for type_ in types):
+        raise Fault(f"{entry.name} takes one argument of type {' or '.join(types)}", entry.name)
+    return sense, term

@@ -13,12 +13,12 @@ from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
 from vcbls.flatzinc.builder import Builder
 from vcbls.flatzinc.syntax import Call, Expression, Fault, Text, Type, integer, shorten, span
 from vcbls.model.domain import BOOLEAN, UNBOUNDED, Domain
+from vcbls.model.reals import Reals
 from vcbls.resources import data_folder
 
 Item: TypeAlias = Callable[[Builder, int], None]
 """Adds a parsed item to a builder, given its line."""
 
-_FLOAT_SET = 0.0  # no constraint takes a float or a set of them, so one stands for the other
 _DESCRIPTIONS = {"NAME": "a name", "STRING": "a string"}
 _DESCRIPTIONS |= dict.fromkeys(("INT", "FLOAT", "INFINITY"), "a number")
 _MINIZINC_WORDS = ("include", "output", "function", "enum", "test", "par")
@@ -107,11 +107,15 @@ class _Items(Transformer):
     def float_type(self) -> Type:
         return Type("float", UNBOUNDED)
 
-    def set_type(self, elements: Domain | float) -> Type:
-        return Type("set", elements) if isinstance(elements, Domain) else self.float_type()
+    def set_type(self, elements: Domain | Reals) -> Type:
+        if isinstance(elements, Domain):
+            return Type("set", elements)
+        return Type("float set", UNBOUNDED)
 
-    def number_type(self, values: Domain | float) -> Type:
-        return Type("int", values) if isinstance(values, Domain) else self.float_type()
+    def number_type(self, values: Domain | Reals) -> Type:
+        if isinstance(values, Domain):
+            return Type("int", values)
+        return Type("float", UNBOUNDED, reals=values)
 
     def all_integers(self) -> Domain:
         return UNBOUNDED
@@ -133,16 +137,19 @@ class _Items(Transformer):
     def string(self, literal: Token) -> Text:
         return Text.unquote(literal)
 
-    def listed_set(self, *numbers: Any) -> Domain | float:
-        return Domain.of(numbers) if all(type(x) is int for x in numbers) else _FLOAT_SET
+    def listed_set(self, *numbers: Any) -> Domain | Reals:
+        if all(type(x) is int for x in numbers):
+            return Domain.of(numbers)
+        return Reals.merge((x, x) for x in numbers)
 
-    def range(self, lo: Any, hi: Any) -> Domain | float:
-        return span(lo, hi) if all(type(x) is int or isinf(x) for x in (lo, hi)) else _FLOAT_SET
+    def range(self, lo: Any, hi: Any) -> Domain | Reals:
+        if all(type(x) is int or isinf(x) for x in (lo, hi)):
+            return span(lo, hi)
+        return Reals.merge([(lo, hi)])
 
-    def union(self, *parts: Any) -> Domain | float:
-        if _FLOAT_SET in parts:
-            return _FLOAT_SET
-        return Domain.merge(interval for part in parts for interval in part.intervals)
+    def union(self, *parts: Any) -> Domain | Reals:
+        intervals = [interval for part in parts for interval in part.intervals]
+        return Reals.merge(intervals) if Reals in map(type, parts) else Domain.merge(intervals)
 
     def integer(self, literal: Token) -> int:
         return integer(literal)

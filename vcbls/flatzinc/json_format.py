@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from math import isnan
 from typing import Any, TypeVar
 
 from vcbls.errors import VcblsError
@@ -11,10 +12,12 @@ from vcbls.flatzinc.builder import Builder
 from vcbls.flatzinc.syntax import MAX_NESTING, Call, Expression, Fault, Text, Type, integer, shorten
 from vcbls.model.domain import BOOLEAN, UNBOUNDED, Domain
 from vcbls.model.model import Kind, Model, Output, Var
+from vcbls.model.reals import ALL_REALS, Reals
 
 T = TypeVar("T")
 
 _JSON_NAMES: dict[type, str] = {dict: "an object", list: "a list", str: "a string"}
+_KINDS: dict[type, Kind] = {bool: "bool", dict: "set", float: "float"}
 _TOO_DEEP = f"brackets are nested deeper than the limit of {MAX_NESTING}"
 
 
@@ -85,26 +88,25 @@ class _Reader:
         if kind in ("int", "set") and "domain" in entry:
             domain = _ranges(entry["domain"])
             domain = self._domains.setdefault(domain, domain)
+        reals = _reals(entry["domain"]) if kind == "float" and "domain" in entry else ALL_REALS
         annotations = ["var_is_introduced"] if entry.get("introduced") else []
         value = self._builder.resolve(_expression(entry["rhs"])) if "rhs" in entry else None
-        self._builder.declare(name, Type(kind, domain, True), None, annotations, value, 0)
+        self._builder.declare(name, Type(kind, domain, True, reals), None, annotations, value, 0)
         self._kinds[name] = kind
 
     def _array(self, name: str, elements: list[Any]) -> None:
         terms = self._builder.resolve(_expression(elements))
-        if any(type(term) is float for term in terms):
-            type_ = Type("float", UNBOUNDED)
-        else:
-            # The format gives no element type. A Boolean may be an integer, but not the reverse.
-            kinds = {self._kind(element) for element in elements}
-            self._kinds[name] = kinds.pop() if len(kinds) == 1 else "int"
-            type_ = Type(self._kinds[name], UNBOUNDED, True)
+        # The format gives no element type. A Boolean may be an integer, but not the reverse.
+        kinds = {self._kind(element) for element in elements}
+        mixed: Kind = "float" if "float" in kinds else "int"
+        self._kinds[name] = kinds.pop() if len(kinds) == 1 else mixed
+        type_ = Type(self._kinds[name], UNBOUNDED, True)
         self._builder.declare(name, type_, len(terms), (), terms, 0)
 
     def _kind(self, element: Any) -> Kind:
         if type(element) is str:
             return self._kinds.get(element, "bool")  # only `true` and `false` are undeclared
-        return "bool" if type(element) is bool else "set" if type(element) is dict else "int"
+        return _KINDS.get(type(element), "int")
 
     def _constraint(self, entry: Any) -> None:
         name = _field(entry, "id", str)
@@ -156,8 +158,8 @@ def _expression(value: Any, depth: int = 0) -> Expression:
             return int(value)
         case list():
             return [_expression(element, depth + 1) for element in value]
-        case {"set": [[float(), _], *_] | [[_, float()], *_]}:
-            return 0.0  # no constraint takes a float or a set of them
+        case {"set": [[float(), _], *_] | [[_, float()], *_] as ranges}:
+            return _reals(ranges)
         case {"set": ranges}:
             return _ranges(ranges)
         case {"string": str(text)}:
@@ -176,3 +178,14 @@ def _ranges(ranges: Any) -> Domain:
     ):
         raise Fault("a set or a domain must be a list of [low, high] pairs of integers")
     return Domain.merge((lo, hi) for lo, hi in ranges)
+
+
+def _reals(ranges: Any) -> Reals:
+    if type(ranges) is not list or not all(
+        type(pair) is list
+        and len(pair) == 2
+        and all(type(end) in (int, float) and not isnan(end) for end in pair)
+        for pair in ranges
+    ):
+        raise Fault("the domain of a float must be a list of [low, high] pairs of numbers")
+    return Reals.merge((lo, hi) for lo, hi in ranges)

@@ -34,13 +34,13 @@ def format_value(value: Value, kind: Kind) -> str:
         return "{" + ",".join(map(str, value)) + "}"
     if kind == "bool":
         return "true" if value else "false"
-    return str(value)
+    return repr(value + 0.0) if kind == "float" else str(value)  # the sum turns -0.0 into 0.0
 
 
 def format_statistics(statistics: Mapping[str, int | float | str]) -> str:
     lines = []
     for name, value in statistics.items():
-        if isinstance(value, float):
+        if isinstance(value, float) and not name.startswith(("objective", "goal")):
             text = f"{value:.4f}"
         else:
             text = json.dumps(value) if isinstance(value, str) else str(value)

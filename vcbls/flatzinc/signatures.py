@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from math import isfinite
 from typing import Any, NamedTuple
 
-from vcbls.constraints.catalogue import PREDICATES
+from vcbls.constraints.catalogue import FLOAT_PREDICATES, PREDICATES
 from vcbls.constraints.predicate import Rule
 from vcbls.flatzinc.syntax import Fault, shorten
 from vcbls.model.domain import Domain
@@ -18,12 +19,18 @@ class Signature(NamedTuple):
     rule: Rule | None
 
 
+def _is_number(x: Any) -> bool:
+    return type(x) in (float, int) and isfinite(x)
+
+
 # False and true are 0 and 1, so a Boolean may stand wherever an integer may.
 SCALAR_TYPES: dict[str, Callable[[Any], bool]] = {
     "int": lambda x: type(x) is int,
     "bool": lambda x: type(x) is int and 0 <= x <= 1,
     "set": lambda x: type(x) is Domain,
-    "var int": lambda x: x.kind != "set" if type(x) is Var else type(x) is int,
+    "float": _is_number,
+    "var float": lambda x: x.kind == "float" if type(x) is Var else _is_number(x),
+    "var int": lambda x: x.kind in ("int", "bool") if type(x) is Var else type(x) is int,
     "var bool": lambda x: x.kind == "bool" if type(x) is Var else type(x) is int and 0 <= x <= 1,
     "var set": lambda x: x.kind == "set" if type(x) is Var else type(x) is Domain,
 }
@@ -41,7 +48,10 @@ def describe(type_: str) -> str:
     return f"array of {element}" if type_.endswith("[]") else element
 
 
-SIGNATURES = {name: Signature(name, p.argument_types, p.rule) for name, p in PREDICATES.items()}
+SIGNATURES = {
+    name: Signature(name, p.argument_types, p.rule)
+    for name, p in (PREDICATES | FLOAT_PREDICATES).items()
+}
 
 GRADED = "vcbls_graded"
 """What `vcbls_violation` flattens to. The reader expands it, so no later stage knows it."""
@@ -54,8 +64,6 @@ def signature_of(name: str, arity: int) -> Signature:
     if name == GRADED:
         signature = Signature(name, ("var bool", "var int"), None)
     if signature is None:
-        if "float" in name:
-            raise Fault(f"{shorten(name)}: vcbls does not support float constraints", name)
         raise Fault(
             f"unknown predicate {shorten(name)}: if this FlatZinc was made for another solver, "
             "flatten the model again with `minizinc -c --solver vcbls`, or give vcbls the .mzn",

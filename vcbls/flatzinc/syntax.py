@@ -9,12 +9,13 @@ from typing import Any, Literal, TypeAlias
 from vcbls.errors import VcblsError
 from vcbls.model.domain import INF, Domain
 from vcbls.model.model import Kind
+from vcbls.model.reals import ALL_REALS, Reals
 
 MAX_NESTING = 100
 """The deepest brackets. Whatever walks an expression may recurse this far."""
 
 Expression: TypeAlias = Any
-"""An int, a float, a `Domain`, a name (`str`), a `Text`, a `Call`, or a list of expressions."""
+"""A number, a `Domain`, `Reals`, a name (`str`), a `Text`, a `Call`, or a list of expressions."""
 
 NAME = r"[A-Za-z_][A-Za-z0-9_]*+"
 STRING = r'"[^"\\\n]*+(?:\\.[^"\\\n]*+)*"'
@@ -37,9 +38,10 @@ class Text:
 
 @dataclass(slots=True, frozen=True)
 class Type:
-    kind: Kind | Literal["float"]
+    kind: Kind | Literal["float set"]
     domain: Domain  # for a set, that of its elements
     variable: bool = False
+    reals: Reals = ALL_REALS  # of a float
 
 
 class Fault(Exception):

@@ -27,6 +27,7 @@ from vcbls.model.model import Model, Output
 _PREDICATES = """
 predicate vcbls_view_int(int: number, array [int] of var int: xs);
 predicate vcbls_view_bool(int: number, array [int] of var bool: xs);
+predicate vcbls_view_float(int: number, array [int] of var float: xs);
 predicate vcbls_view_set(int: number, array [int] of var set of int: xs);
 """
 _TOKEN = re.compile(
@@ -215,18 +216,20 @@ class Views:
             return compound
 
         kind: Any = "set" if type_.get("set") else type_["type"]
-        if type_["type"] not in ("int", "bool") or (kind == "set" and type_.get("optional")):
+        if type_["type"] not in ("int", "bool", "float") or (
+            kind == "set" and (type_.get("optional") or type_["type"] == "float")
+        ):
             return lambda model: None
         each = f" | {', '.join(loops)}" if loops else ""
         flags = None
         if type_.get("optional"):
             flags = view("bool", f"occurs({value}){each}")
-            nothing, number = "false", f"deopt({value})"
+            nothing, number = "0.0" if kind == "float" else "false", f"deopt({value})"
             if kind == "int":
                 nothing, number = "0", _number(number)
             # MiniZinc refuses the value of what it knows to be absent.
             value = f"if ub(bool2int(occurs({value}))) = 0 then {nothing} else {number} endif"
-        elif kind != "bool":
+        elif kind in ("int", "set"):
             value = _number(value)
         entries = view(kind, value + each)
 

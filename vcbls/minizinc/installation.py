@@ -85,7 +85,7 @@ def solver_configuration() -> dict[str, Any]:
         "description": "Constraint-based local search on batched JAX programs",
         "executable": str(_own_command()),
         "mznlib": str(data_folder("mznlib")),
-        "tags": ["cbls", "int"],
+        "tags": ["cbls", "int", "float"],
         "stdFlags": _STANDARD_FLAGS,
         "extraFlags": _EXTRA_FLAGS,
     }

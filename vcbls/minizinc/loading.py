@@ -59,11 +59,16 @@ def load_minizinc(request: Request, workspace: Workspace, *, named: bool) -> Loa
     printed, others = variable_types(request, workspace)
     # In this mode the FlatZinc does not depend on what the model's output item shows.
     request = request.adding("--output-mode", "dzn")
+    full = None
     if others:
-        # One that only the output needs may be beyond vcbls, as is a rounded float.
+        # MiniZinc may be unable to flatten one that only the output needs.
         with suppress(VcblsError):
-            return _load(request, workspace, Views({**printed, **others}), final=False)
-    return _load(request, workspace, Views(printed))
+            full = _load(request, workspace, Views({**printed, **others}), final=False)
+    if full and not full.model.has_floats:
+        return full
+    plain = _load(request, workspace, Views(printed))
+    # Floats that only the output needs must not cost an integer model its engine and its proofs.
+    return full if full and plain.model.has_floats else plain
 
 
 def _load(

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import product
+from operator import attrgetter
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from vcbls.model.domain import Domain
+from vcbls.model.reals import ALL_REALS, Reals
 
-Kind: TypeAlias = Literal["int", "bool", "set"]
+Kind: TypeAlias = Literal["int", "bool", "set", "float"]
 Sense: TypeAlias = Literal["satisfy", "minimize", "maximize"]
 
 INTRODUCED = "X_INTRODUCED_"
@@ -26,6 +28,13 @@ class Var:
     domain: Domain  # 0..1 for a Boolean; for a set, the elements that it may hold
     introduced: bool = False
     label: str = ""  # its name in the MiniZinc source, such as `next[7]`, if `name` is not that
+    reals: Reals = ALL_REALS  # the domain of a float, whose `domain` is unbounded
+
+    def admits(self, value: Any) -> bool:
+        """Whether a value of its kind lies in its domain."""
+        if self.kind == "set":
+            return not value - self.domain
+        return value in (self.reals if self.kind == "float" else self.domain)
 
     def __str__(self) -> str:
         """Its name for messages."""
@@ -40,14 +49,14 @@ class Var:
 Term: TypeAlias = Var | int
 """An integer or Boolean argument. False and true are the plain integers 0 and 1."""
 
-Value: TypeAlias = int | Domain
+Value: TypeAlias = int | float | Domain
 """What a variable is given. An assignment is a list of these, in the order of the variables."""
 
 
 @dataclass(slots=True, eq=False)
 class Constraint:
     name: str
-    args: tuple[Any, ...]  # each a Var, int or Domain (a set constant), or a tuple of those
+    args: tuple[Any, ...]  # each a Var, number or Domain (a set constant), or a tuple of those
     defines: Var | None = None  # from `defines_var`: a hint only
     line: int = 0  # in the FlatZinc file; 0 if unknown
     label: str = ""  # its name in the MiniZinc source, where the FlatZinc has it
@@ -143,7 +152,13 @@ class Model:
     goals: tuple[Goal, ...] = ()  # of a `goal_hierarchy`; the first is also the objective
     soft: Soft | None = None
 
-    def goal_values(self, values: Sequence[Any]) -> tuple[int, ...]:
+    @property
+    def has_floats(self) -> bool:
+        names = set(map(attrgetter("name"), self.constraints))
+        kinds = set(map(attrgetter("kind"), self.variables))
+        return "float" in kinds or any("float" in name for name in names)
+
+    def goal_values(self, values: Sequence[Any]) -> tuple[float, ...]:
         """What each goal comes to under an assignment."""
         return tuple(values[x.index] if isinstance(x, Var) else x for _, x in self.goals)
 

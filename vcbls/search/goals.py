@@ -11,11 +11,12 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from vcbls.model.model import Constraint, Goal, Model, Value
+from vcbls.model.model import Constraint, Goal, Model, Value, Var
+from vcbls.model.reals import close
 from vcbls.model.terms import domain_of
 from vcbls.search.formulation import by_variable
 from vcbls.search.incumbent import Incumbent
-from vcbls.search.protocol import Status
+from vcbls.search.turn import Turn
 
 _FIRST_ROUND, _GROWTH = 6.0, 3  # seconds for all goals, in a run without a time limit
 _SHORTEST_TURN = 0.5  # seconds
@@ -29,9 +30,9 @@ class Hierarchy:
         """Of `whole`, only the model, the limits and the progress are used."""
         self.whole, self.goals = whole, whole.model.goals
         self.best: list[Value] | None = None
-        self.costs: tuple[int, ...] = ()
+        self.costs: tuple[float, ...] = ()
         # By level: the costs up to it when its search ended, and whether that was with a proof.
-        self._ended: dict[int, tuple[tuple[int, ...], bool]] = {}
+        self._ended: dict[int, tuple[tuple[float, ...], bool]] = {}
         self._turns = 0
 
     def pursue(self, solve: Callable[[Incumbent], None]) -> None:
@@ -62,6 +63,10 @@ class Hierarchy:
         """Takes a checked solution, and reports it if it is the best so far."""
         achieved = self.whole.model.goal_values(values)
         costs = tuple(goal.sign * value for goal, value in zip(self.goals, achieved, strict=True))
+        if self.best is not None:
+            # A float that a later goal has moved within the tolerance has not changed.
+            pairs = zip(self.goals, costs, self.costs, strict=True)
+            costs = tuple(b if _is_float(goal) and close(a, b) else a for goal, a, b in pairs)
         if self.best is None or costs < self.costs:
             self.best, self.costs = values, costs
             self.whole.report_solution(values, achieved[0])
@@ -74,6 +79,8 @@ class Hierarchy:
 
     def _unbeatable(self, level: int) -> bool:
         goal = self.goals[level]
+        if _is_float(goal):
+            return False
         domain = domain_of(goal.term)
         return self.costs[level] == min(goal.sign * domain.lo, goal.sign * domain.hi)
 
@@ -98,8 +105,8 @@ class Hierarchy:
         return _Turn(self, model, level, self._turns - 1, max(seconds, _SHORTEST_TURN), steps)
 
 
-class _Turn(Incumbent):
-    """The search for one goal. Its limits hold only once there is a solution."""
+class _Turn(Turn):
+    """The search for one goal."""
 
     def __init__(
         self,
@@ -112,50 +119,34 @@ class _Turn(Incumbent):
     ) -> None:
         whole, best = hierarchy.whole, hierarchy.best
         start = whole.options.start if best is None else by_variable(model, best)
-        seed = (whole.options.seed + (number << 32)) % (1 << 64)
-        super().__init__(model, replace(whole.options, start=start, seed=seed), whole.progress)
+        super().__init__(whole, model, number, seconds, steps, start=start)
         self._hierarchy, self._level, self._held = hierarchy, level, hierarchy.costs[:level]
-        self._ends = time.monotonic() + seconds - self._preparing
-        self._last_step = None if steps is None else self.progress.iterations + steps
+
+    @property
+    def limited(self) -> bool:
+        return self._hierarchy.best is not None
 
     @property
     def outdated(self) -> bool:
         """Whether an earlier goal has improved, so that this model allows too much."""
         return self._hierarchy.costs[: self._level] != self._held
 
-    @property
-    def _preparing(self) -> float:
-        """Seconds that are not charged to a turn, lest it end before its first step."""
-        return self.progress.init_time + self.progress.jit_time
-
-    def time_left(self) -> float:
-        left = self._hierarchy.whole.time_left() - self._delivery_time
-        if self._hierarchy.best is None:
-            return left
-        return min(left, self._ends + self._preparing - time.monotonic())
-
-    def compile_time_left(self) -> float:
-        return self._hierarchy.whole.compile_time_left()
-
-    def steps_left(self) -> int:
-        if self._hierarchy.best is None or self._last_step is None:
-            return super().steps_left()
-        return min(super().steps_left(), self._last_step - self.progress.iterations)
-
     def over(self) -> bool:
         return self.outdated or super().over()
 
-    def report_solution(self, values: list[Value], objective: int | None) -> None:
+    def report_solution(self, values: list[Value], objective: float | None) -> None:
         self._hierarchy.offer(values)
 
-    def report_status(self, status: Status) -> None:
-        """A proof about one goal is none about them all."""
-
-    def report_bound(self, bound: int) -> None:
+    def report_bound(self, bound: float) -> None:
         known, sign = self.progress.objective_bound, self._hierarchy.goals[0].sign
         if self._level == 0 and (known is None or sign * bound > sign * known):
             super().report_bound(bound)
 
 
-def _at_most(goal: Goal, cost: int) -> Constraint:
-    return Constraint("int_le", (goal.term, cost) if goal.sign > 0 else (-cost, goal.term))
+def _is_float(goal: Goal) -> bool:
+    return isinstance(goal.term, Var) and goal.term.kind == "float"
+
+
+def _at_most(goal: Goal, cost: float) -> Constraint:
+    name = "float_le" if _is_float(goal) else "int_le"
+    return Constraint(name, (goal.term, cost) if goal.sign > 0 else (-cost, goal.term))

@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -22,6 +23,9 @@ from vcbls.presolve.redundancy import Redundancy
 from vcbls.search.formulation import Formulation, by_variable
 from vcbls.search.protocol import Options, Progress, Status
 
+Cost: TypeAlias = Any
+"""An int wherever a search sees it. A float objective is searched through a surrogate."""
+
 _DELIVERY_SHARE = 0.1  # of the time, at most, goes into decoding, checking and printing
 
 
@@ -32,12 +36,12 @@ class Incumbent:
     def __init__(self, model: Model, options: Options, progress: Progress) -> None:
         self.model, self.options, self.progress = model, options, progress
         self.optimising = model.sense != "satisfy"
-        self.cost: int | None = None  # of the best solution offered, which may still be waiting
+        self.cost: Cost | None = None  # of the best solution offered, which may still be waiting
         self.status: Status = "unknown"
         # Solutions from the pools of other machines, for the walks to take.
         self.arrivals: deque[list[Value]] = deque(maxlen=4)
         self._best: list[Value] | None = None
-        self._checked_cost: int | None = None
+        self._checked_cost: Cost | None = None
         self._waiting: Callable[[], list[Value]] | None = None
         self._bound: int | None = None
         self._seen: set[tuple[Value, ...]] = set()
@@ -80,7 +84,7 @@ class Incumbent:
 
     @property
     def target(self) -> int | None:
-        """The greatest cost that would be an improvement."""
+        """The greatest cost that would be an improvement, in a model of integers."""
         return self.cost - 1 if self.optimising and self.cost is not None else None
 
     @property
@@ -153,9 +157,9 @@ class Incumbent:
         """Takes a state with no violated row, and says whether it is the best so far."""
         return self.offer_values(partial(formulation.values, inputs), cost)
 
-    def offer_values(self, values: Callable[[], list[Value]], cost: int) -> bool:
+    def offer_values(self, values: Callable[[], list[Value]], cost: Cost) -> bool:
         with self._lock:
-            if self._finished or (self.target is not None and cost > self.target):
+            if self._finished or (self.optimising and self.cost is not None and cost >= self.cost):
                 return False
             self._waiting, self.cost = values, cost
             if not self.optimising or (self._bound is not None and cost <= self._bound):
@@ -171,8 +175,12 @@ class Incumbent:
             if self._checker.accepts(values):
                 self.offer_values(values.copy, self.cost_of(values))
 
+    def accepts(self, values: list[Value]) -> bool:
+        """The checker's verdict."""
+        return self._checker.accepts(values)
+
     def share(self, values: Callable[[], list[Value]], cost: int) -> None:
-        """Takes the solution that an episode ended with. Only a cluster has a use for it."""
+        """Takes the solution that an episode ended with. A run as a whole has no use for it."""
 
     def give_up(self) -> None:
         """Ends the search without a proof."""
@@ -264,13 +272,13 @@ class Incumbent:
             self.exhausted()
         self._finished = True
 
-    def cost_of(self, values: list[Value]) -> int:
+    def cost_of(self, values: list[Value]) -> Cost:
         objective = self.model.objective
         value = values[objective.index] if isinstance(objective, Var) else objective
-        assert isinstance(value, int)
+        assert isinstance(value, int | float)
         return self._objective(value) if self.optimising else 0
 
-    def report_solution(self, values: list[Value], objective: int | None) -> None:
+    def report_solution(self, values: list[Value], objective: Cost | None) -> None:
         """This and the next two tell the caller. A search that is part of a run overrides them."""
         progress = self.progress
         progress.status, progress.violation = "solution", 0
@@ -280,7 +288,7 @@ class Incumbent:
     def report_status(self, status: Status) -> None:
         self.progress.status = status
 
-    def report_bound(self, bound: int) -> None:
+    def report_bound(self, bound: Cost) -> None:
         self.progress.objective_bound = bound
 
     def _conclude(self, status: Status) -> None:
@@ -289,13 +297,13 @@ class Incumbent:
 
     def _solution(self, values: list[Value]) -> list[Value] | None:
         """The values, completed if the search left constraints out, or None if they are wrong."""
-        if self._checker.accepts(values):
+        if self.accepts(values):
             return values
         if self._redundancy is None:
             return None
         assignment, worse = by_variable(self.model, values), []
         with suppress(Unsatisfiable):
-            for candidate in filter(self._checker.accepts, self._redundancy.candidates(assignment)):
+            for candidate in filter(self.accepts, self._redundancy.candidates(assignment)):
                 if self.cost_of(candidate) <= self.cost_of(values):
                     return candidate
                 worse.append(candidate)
@@ -325,5 +333,5 @@ class Incumbent:
         terms = (term for output in self.model.outputs for term in output.terms)
         return tuple(values[term.index] for term in terms if isinstance(term, Var))
 
-    def _objective(self, cost: int) -> int:
+    def _objective(self, cost: Cost) -> Cost:
         return -cost if self.model.sense == "maximize" else cost

@@ -23,7 +23,7 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def goal_statistics(goals: tuple[int, ...]) -> dict[str, int]:
+def goal_statistics(goals: tuple[float, ...]) -> dict[str, float]:
     return {f"goal{number}": value for number, value in enumerate(goals, 1)}
 
 
@@ -52,7 +52,7 @@ class Progress:
     # Gets each checked solution and its objective: one call at a time, from any thread. Each
     # solution is strictly better than the last or, with no objective, distinct from all before.
     # With goals, better is meant lexicographically, and the objective is the first goal.
-    on_solution: Callable[[list[Value], int | None], None] = lambda values, objective: None
+    on_solution: Callable[[list[Value], float | None], None] = lambda values, objective: None
     log: Callable[[str], None] = lambda message: None
     stop: threading.Event = field(default_factory=threading.Event)  # the caller sets it
 
@@ -60,7 +60,7 @@ class Progress:
     stage: str = "starting"  # what the run is doing, such as "compiling"
     violation: int | None = None  # the least so far
     # Seconds, violation and objective at each improvement.
-    trace: list[tuple[float, int, int | None]] = field(default_factory=list)
+    trace: list[tuple[float, int, float | None]] = field(default_factory=list)
     # The constraints and domains that were violated most, and by how much. Cheap, and free of JAX.
     most_violated: Callable[[], list[tuple[Constraint | Var, int]]] = list
     # Until there is a solution: the least violated state of each search, as the model's values.
@@ -72,7 +72,7 @@ class Progress:
     init_time: float = 0.0  # seconds; the three times do not overlap
     jit_time: float = 0.0
     solve_time: float = 0.0
-    objective_bound: int | None = None  # proved
+    objective_bound: float | None = None  # proved
 
     def statistics(self) -> dict[str, int | float]:
         """The counters and times, by their names in MiniZinc's statistics."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 
 from vcbls.classify import Policy
 from vcbls.errors import VcblsError
@@ -20,6 +21,8 @@ def run(model: Model, options: Options, progress: Progress) -> None:
     """Searches until a limit, a proof or `progress.stop`. Raises `VcblsError`."""
     incumbent = Incumbent(model, options, progress)
     with _solver(incumbent) as solve, warning_if_no_step(incumbent):
+        if model.has_floats:
+            solve = partial(_solve_floats, solve)
         if model.goals:
             Hierarchy(incumbent).pursue(solve)
         else:
@@ -37,6 +40,12 @@ def _solver(incumbent: Incumbent) -> AbstractContextManager[Callable[[Incumbent]
     from vcbls.search.cluster.home import connected
 
     return connected(options.cluster, incumbent, _solve)
+
+
+def _solve_floats(solve: Callable[[Incumbent], None], incumbent: Incumbent) -> None:
+    from vcbls.search.floats.rounds import FloatSearch
+
+    FloatSearch(incumbent, solve).run()
 
 
 def _solve(incumbent: Incumbent) -> None:

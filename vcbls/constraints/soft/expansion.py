@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from vcbls.constraints.soft.arithmetic import Arithmetic
+from vcbls.constraints.defining import Arithmetic
 from vcbls.constraints.soft.measures import MEASURES
 from vcbls.model.model import Constraint, Model, Soft, Term, Var
 from vcbls.model.terms import variables_in

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from itertools import combinations, pairwise
 
-from vcbls.constraints.soft.arithmetic import Arithmetic
+from vcbls.constraints.defining import Arithmetic
 from vcbls.model.domain import INF, Domain
 from vcbls.model.model import Term, Var
 from vcbls.model.terms import Terms

@@ -66,7 +66,31 @@ class Arithmetic:
         if not isinstance(b, Var):
             return self.linear([(b, a)])
         corners = [x * y for x in (a.domain.lo, a.domain.hi) for y in (b.domain.lo, b.domain.hi)]
+        if a is b:
+            corners = [max(corner, 0) for corner in corners]
         return self._define("int_times", (a, b, _RESULT), min(corners), max(corners))
+
+    def quotient(self, a: Term, b: Term) -> Term:
+        """Rounded towards 0. A divisor of 0 is a violation."""
+        if isinstance(a, int) and isinstance(b, int) and b:
+            return abs(a) // abs(b) * (1 if (a < 0) == (b < 0) else -1)
+        lo, hi, least = domain_of(a).lo, domain_of(a).hi, domain_of(b).lo
+        if least < 0:
+            return self._define("int_div", (a, b, _RESULT), min(lo, -hi), max(hi, -lo))
+        least = max(least, 1)
+        return self._define("int_div", (a, b, _RESULT), min(lo, 0) // least, max(hi, 0) // least)
+
+    def remainder(self, a: Term, b: int) -> Term:
+        """Neither is negative."""
+        if not isinstance(a, Var):
+            return a % b
+        return self._define("int_mod", (a, b, _RESULT), 0, b - 1)
+
+    def element(self, index: Term, array: Terms, lo: int, hi: int) -> Var:
+        """The entries lie in `lo..hi`. It is always a new variable: hashing an array is slow."""
+        var = self._variable(_span(lo, hi))
+        self.post("array_var_int_element", (index, array, var), var)
+        return var
 
     def within(self, x: Term, values: Domain) -> Term:
         """This and the next two give 0 or 1."""
@@ -127,7 +151,7 @@ class Arithmetic:
     def _variable(self, domain: Domain) -> Var:
         variables = self._model.variables
         index = len(variables)
-        variables.append(Var(index, f"{INTRODUCED}soft_{index}", "int", domain, True))
+        variables.append(Var(index, f"{INTRODUCED}defined_{index}", "int", domain, True))
         return variables[-1]
 
 

@@ -1,0 +1,1 @@
+"""Models with floats: rounds on integer surrogates, and descents of the free floats."""
