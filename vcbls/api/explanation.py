@@ -9,12 +9,14 @@ import numpy as np
 
 from vcbls.api.display import Displayed, Table
 from vcbls.api.names import Names, label
+from vcbls.api.source import Source
 from vcbls.classify import Classification, Policy, Role, classify
 from vcbls.flatzinc.syntax import shorten
+from vcbls.floats.surrogate import Surrogate
 from vcbls.graph.graph import Graph, Group, Ints, Keeps, Op
 from vcbls.lowering import Lowered, lower
 from vcbls.minizinc.glossary import Glossary
-from vcbls.model.model import Constraint, Model, Term, Var
+from vcbls.model.model import Constraint, Term, Var
 from vcbls.model.terms import is_binary
 from vcbls.presolve import Simplified, Unsatisfiable, simplify
 from vcbls.presolve.redundancy import Redundancy
@@ -40,19 +42,24 @@ _WIDE_CONE = 0.25  # of the graph
 class Explanation(Displayed):
     """It shows as tables: the structures, and the formulation that the walks begin with."""
 
-    def __init__(self, model: Model, names: Names, glossary: Glossary) -> None:
+    def __init__(self, source: Source) -> None:
         # SciPy is slow to import, and loading a model does not need it.
         from vcbls.engine.plan import cone_sizes, is_dense
 
+        names, glossary, surrogate = source.names, source.glossary, source.surrogate
+        self._parts = [_floats(surrogate)] if surrogate else []
         try:
-            simplified = simplify(model)
+            simplified = simplify(surrogate.model if surrogate else source.model)
         except Unsatisfiable:
-            self._parts = [Table("Simplification proves that the model has no solution.", [])]
+            verdict = "Simplification proves that the model has no solution."
+            if surrogate and not surrogate.exact:
+                verdict = "With its floats rounded so, the model has no solution."
+            self._parts.append(Table(verdict, []))
             return
         whole, redundancy = simplified, Redundancy(simplified)
         left_out = len(redundancy.left_out) if redundancy.essential.model.variables else 0
         simplified = redundancy.essential if left_out else whole
-        self._parts = [_simplification(simplified, left_out)]
+        self._parts.append(_simplification(simplified, left_out))
         if not simplified.model.variables:
             self._parts.append(Table("Simplification fixes every variable.", []))
             return
@@ -85,7 +92,7 @@ class _Labels(dict[Var, str]):
         self.glossary = glossary
         for output in names.values():
             for place, term in enumerate(output.terms):
-                if isinstance(term, Var) and term.kind != "set":
+                if isinstance(term, Var) and term.kind in ("int", "bool"):
                     image = simplified.image(term)
                     if isinstance(image, Var) and image not in self:
                         self[image] = label(output, place)
@@ -103,6 +110,16 @@ class _Labels(dict[Var, str]):
     def where(self, items: Sequence[Constraint | Var]) -> str:
         places = self.glossary.lines(items)
         return f" ({places})" if places else ""
+
+
+def _floats(surrogate: Surrogate) -> Table:
+    order = surrogate.order
+    rows = [
+        ("computed", f"{len(order.definitions):,}"),
+        ("free", f"{len(order.free):,}"),
+        ("as integers", "exact" if surrogate.exact else "rounded, so nothing is proved"),
+    ]
+    return Table("Floats, which the tables below count in integers", rows)
 
 
 def _structures(simplified: Simplified, labels: _Labels) -> Iterator[Table]:
@@ -158,7 +175,7 @@ def _variables(
     defined = set(classification.defined)
     rows = []
     for name, output in names.items():
-        if output.kind != "set":
+        if output.kind in ("int", "bool"):
             images = [simplified.image(x) for x in output.terms if isinstance(x, Var)]
             free = [image for image in images if isinstance(image, Var)]
             searched = sum(var not in defined for var in free)

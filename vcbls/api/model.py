@@ -71,12 +71,17 @@ class Model(Displayed):
     def explain(self) -> Explanation:
         """What `vcbls explain` prints."""
         with self._glossary.rewording():
-            return Explanation(self._flat, self._names, self._glossary)
+            return Explanation(self._source)
 
     def compile(self, keep: str | Iterable[str] = ()) -> Engine:
         """An engine that scores moves. It can also move the variables named in `keep`."""
         from vcbls.api.engine import Engine
 
+        if self._flat.has_floats:
+            raise VcblsError(
+                "an engine scores moves in integers, and this model has floats: scale them to "
+                "integers, or use solve"
+            )
         kept = keep if isinstance(keep, Iterable) and not isinstance(keep, str) else [keep]
         with self._glossary.rewording():
             return Engine(self._source, kept)

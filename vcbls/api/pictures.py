@@ -28,8 +28,10 @@ _Bar = tuple[int, int, int, int]  # row, task, begin and length
 
 def draw(source: Source, values: Sequence[Value], title: str, x: Any, y: Any) -> Figure:
     """`values` are those of the original model's variables."""
-    known = source.simplified.project(by_variable(source.model, values))
-    placed = x is not None or y is not None
+    given, surrogate = by_variable(source.model, values), source.surrogate
+    known = source.simplified.project(surrogate.start(given) if surrogate else given)
+    # A chart would show the surrogate's units of time, and not the model's.
+    placed = x is not None or y is not None or surrogate is not None
     routing, scheduling = source.routing, None if placed else source.scheduling
     if routing and not (scheduling and scheduling.remainder.size < routing.remainder.size):
         return _map(routing, known, title, x, y)

@@ -105,10 +105,10 @@ class Result(Displayed):
     def least_violated(self) -> State | None:
         """If there is no solution, the state that came nearest to one.
 
-        It is also None if the model has no state at all, as when a domain is empty. Asking for it
-        builds an engine.
+        It is also None if the model has no state at all, as when a domain is empty or it has
+        floats. Asking for it builds an engine.
         """
-        if self.solution is not None or self._model is None:
+        if self.solution is not None or self._model is None or self._model._flat.has_floats:
             return None
         from vcbls.api.searches import least_violated
 

@@ -6,6 +6,9 @@ from functools import cached_property
 
 from vcbls.api.names import Names
 from vcbls.errors import VcblsError
+from vcbls.floats.order import Order
+from vcbls.floats.surrogate import Precision, Surrogate
+from vcbls.floats.system import System
 from vcbls.minizinc.glossary import Glossary
 from vcbls.model.model import Model
 from vcbls.presolve import Simplified, Unsatisfiable, simplify
@@ -26,9 +29,17 @@ class Source:
         self.model, self.names, self.glossary, self.lenient = model, names, glossary, lenient
 
     @cached_property
+    def surrogate(self) -> Surrogate | None:
+        """What stands for a model with floats."""
+        if not self.model.has_floats:
+            return None
+        return Surrogate(self.model, Order(System.of(self.model)), Precision())
+
+    @cached_property
     def simplified(self) -> Simplified:
         try:
-            return simplify(self.model, propagating=not self.lenient)
+            model = self.surrogate.model if self.surrogate else self.model
+            return simplify(model, propagating=not self.lenient)
         except Unsatisfiable:
             raise NoState("simplification proves that the model has no solution") from None
 

@@ -44,7 +44,7 @@ class Layout:
         self._starts = [0]
         self.hinges: list[tuple[int, int]] = []  # each with the node that is its sum
         rows: list[tuple[_Terms, float, bool]] = [([(system.objective, sign)], 0.0, False)]
-        if sign == 0 or system.objective not in order.varying:
+        if sign == 0:
             rows = [([], 0.0, False)]
         ranges = Ranges(system.bounds)
         for each in order.definitions:
@@ -155,29 +155,48 @@ def blank_problem(size: int) -> Any:
     operator, other, start, source = whole
     tape: Any = np.int32(0), operator, np.zeros(nodes), other, start, source, np.zeros(terms)
     fields: Any = (
-        *(np.int32(0), np.ones(size), np.zeros(size), np.zeros(size)),
+        *(np.int32(0), np.ones(size), np.zeros((size, LANES)), np.zeros((size, LANES))),
         *(np.zeros(rows), np.zeros(rows, bool), np.full(nodes, 1e18), np.zeros(LANES, np.int32)),
     )
     return Problem(Tape(*tape), *fields)
 
 
-def begin(points: Floats, penalty: Floats) -> State:
-    """From `points` [variables, lanes], with a `penalty` [lanes]."""
+def begin(points: Any, penalty: Any) -> Any:
+    """A `State` on the host, from `points` [variables, lanes], with a `penalty` [lanes]."""
     size = len(points)
 
     def zeros(*shape: int, dtype: Any = float) -> Any:
         return np.zeros((*shape, LANES), dtype)
 
-    rings = zeros(MEMORY, size), zeros(MEMORY, size)
-    line: Any = points, zeros(), zeros(size), zeros(size), zeros() + 1, zeros(), *rings
-    counters = (zeros(dtype=np.int32) for _ in range(3))
-    now: Any = (
-        *(*counters, zeros(_ROWS * size), zeros(_NODES * size) + 0.5, penalty, points),
-        *(zeros(), zeros() + np.inf, zeros(dtype=bool)),
+    def counter() -> Any:
+        return zeros(dtype=np.int32)
+
+    line = Line(
+        point=points,
+        merit=zeros(),
+        gradient=zeros(size),
+        direction=zeros(size),
+        length=zeros() + 1,
+        flatness=zeros(),
+        moves=zeros(MEMORY, size),
+        turns=zeros(MEMORY, size),
+        known=counter(),
     )
-    last = Pass(zeros((1 + _NODES) * size), zeros(_NODES * size), zeros(_NODES * size))
-    clock: Any = np.int32(0)
-    return State(clock, Line(*line), Round(*now), last)
+    now = Round(
+        phase=counter(),
+        number=counter(),
+        steps=counter(),
+        multipliers=zeros(_ROWS * size),
+        penalty=penalty,
+        origin=points,
+        slope=zeros(),
+        violation=zeros() + np.inf,
+        estimate=zeros() + np.inf,
+        converged=zeros(dtype=bool),
+    )
+    values = (1 + _NODES) * size
+    last = Pass(zeros(values), zeros(_NODES * size) + 0.5, zeros(_NODES * size))
+    return State(counter()[0], line, now, last)
 
 
 def kernel(size: int) -> Kernel:

@@ -27,6 +27,9 @@ class Curves:
     def __init__(self, point: FixedPoint, count: int) -> None:
         """There will be about `count` of them."""
         self._point, self._arithmetic = point, point.arithmetic
+        self.used = False
+        """Whether some function is only approximated."""
+        self._count = _PIECES * (16 if point.bits > RESULT and count < 250 else 1)  # of pieces
         self._entries = min(max(_ALL_ENTRIES // max(count, 1), _PIECES), _LARGEST_TABLE)
 
     def tabulated(self, curve: Curve, args: Sequence[Form], limits: Interval) -> Form | None:
@@ -64,6 +67,7 @@ class Curves:
         def bounded(units: Floats) -> Floats:
             return _clipped(np.nan_to_num(curve(units * x.unit.size), nan=_HUGE), limits)
 
+        self.used = True
         form = self._pieces(bounded, x.term, lo, hi, 2 if point.bits < RESULT else 3)
         samples = np.linspace(lo, hi, _PIECES)
         form.error += _usual(bounded(samples + x.error / x.unit.size) - bounded(samples))
@@ -87,7 +91,7 @@ class Curves:
     def _pieces(self, curve: Curve, x: Term, lo: int, hi: int, zooms: int) -> Form:
         """Linear between breakpoints. `x` lies in `lo..hi`, and `curve` takes it as it is."""
         arithmetic, point = self._arithmetic, self._point
-        step = -(-(hi - lo + 1) // _PIECES)
+        step = -(-(hi - lo + 1) // self._count)
         starts = np.arange(lo, hi + 1, step).astype(float)  # [pieces]
         ends = np.minimum(starts + step, hi)
         base = curve(starts)

@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from fractions import Fraction
 
+from vcbls.floats.forms import ratio
 from vcbls.floats.order import Order
 from vcbls.floats.ranges import Ranges
 from vcbls.model.model import Var
@@ -31,11 +32,31 @@ def grids(order: Order, ranges: Ranges, radius: float, digits: int) -> dict[Var,
         own[var] = math.ceil(math.log10(width) - 1e-9) - digits
         shared[leader(var)].append(own[var])
     usual = {first: sorted(powers)[len(powers) // 2] for first, powers in shared.items()}
+    if digits > _FINER:
+        for first, power in _decimals(order, leader).items():
+            if first in usual and usual[first] - _FINER <= power:
+                usual[first] = min(usual[first], int(power))
     steps = {}
     for var, power in own.items():
         wanted = usual[leader(var)]
-        steps[var] = Fraction(10) ** (wanted if power - _FINER <= wanted <= power + 1 else power)
+        steps[var] = Fraction(10) ** (
+            wanted if power - 2 * _FINER <= wanted <= power + 1 else power
+        )
     return steps
+
+
+def _decimals(order: Order, leader: _Leaders) -> dict[Var, float]:
+    """For each set of floats, the last decimal place of the constants that are added to them."""
+    places: dict[Var, float] = defaultdict(float)
+    for row in order.system.rows:
+        var = next((x for x, c in row.terms.items() if abs(c) == 1 and x in order.varying), None)
+        if var is not None:
+            exact = ratio(row.constant)
+            fitting = (
+                -k for k in range(9) if exact is not None and (exact * 10**k).denominator == 1
+            )
+            places[leader(var)] = min(places[leader(var)], next(fitting, -math.inf))
+    return places
 
 
 class _Leaders(dict[Var, Var]):

@@ -78,7 +78,12 @@ class Order:
             if abs(nearest - value) <= leeway / 2:
                 value = nearest
             values[each.result.index] = value if abs(value) > _SMALLEST else 0.0
+        self.settle_guards(values)
         return defined
+
+    def settle_guards(self, values: list[Any]) -> None:
+        for guard, row in self.system.lenient.items():
+            values[guard.index] = int(row.holds(values))
 
     def _sort(self) -> None:
         system = self.system
@@ -91,9 +96,15 @@ class Order:
                 self._watch(row, row.terms, 1)
         hinted = {system.objective, *(row.hint for row in system.rows)}
 
-        def reluctance(var: Var) -> tuple[bool, bool, bool, int]:
+        def reluctance(var: Var) -> tuple[bool | int, ...]:
             unbounded = not all(map(math.isfinite, system.bounds[var]))
-            return var in self._function_of, var in hinted, unbounded, var.index
+            return (
+                var in self._function_of,
+                var in hinted,
+                var.kind == "float",
+                unbounded,
+                var.index,
+            )
 
         self._follow()
         for var in sorted(self._open, key=reluctance):
@@ -123,7 +134,7 @@ class Order:
             group = self._ready.popleft()
             if isinstance(group, Row):
                 var = next((var for var in group.terms if var in self._open), None)
-                if var is not None and var not in self._function_of:
+                if var is not None and var not in self._function_of and _may_define(group, var):
                     self.definitions.append(Solved(group, var))
                     self._close(var)
                 continue
@@ -133,6 +144,14 @@ class Order:
                 else:
                     each.result = self.system.stand_in(each.result, each.source)
                 self.definitions.append(each)
+
+
+def _may_define(row: Row, var: Var) -> bool:
+    """In a relaxation, an integer must come out whole when the free ones are."""
+    if var.kind == "float":
+        return True
+    whole = all(x.kind != "float" for x in row.terms) and abs(row.terms[var]) == 1
+    return whole and (row.hint is var or len(row.terms) <= 2)
 
 
 def _value(definition: Definition, values: Sequence[Any]) -> tuple[float, float]:

@@ -24,7 +24,7 @@ from vcbls.floats.grids import grids
 from vcbls.floats.order import Definition, Order, Solved
 from vcbls.floats.ranges import Ranges, usual_size
 from vcbls.floats.system import Function, Real, Source, stemming
-from vcbls.model.domain import INF, Domain
+from vcbls.model.domain import INF, UNBOUNDED, Domain
 from vcbls.model.model import Model, Output, Term, Value, Var
 from vcbls.model.reals import RELATIVE, tolerance
 from vcbls.model.terms import domain_of
@@ -44,12 +44,12 @@ class Surrogate:
         self,
         model: Model,
         order: Order,
-        precision: Precision = Precision(),  # noqa: B008  (it is immutable)
+        precision: Precision,
         objective: Interval = EVERYTHING,
     ) -> None:
         """Units are chosen for the solutions whose objective lies in the interval."""
         system = order.system
-        self.precision = precision
+        self.order, self.precision = order, precision
         self.exact = not order.free
         """Whether it has the same solutions as the model, in the same order of cost."""
         self.objective = Fixed(model.objective, Unit(1.0), 0.0, False)
@@ -58,7 +58,7 @@ class Surrogate:
         self._images = Ranges({})  # what is known of each float without a row
         self._uses = system.uses()
         self._forms: dict[Var, Form] = {var: Form.of(c) for var, c in system.known.items()}
-        self._arrays: dict[int, Any] = {}  # by id, what the elements on one array share
+        self._arrays: dict[object, Any] = {}  # by its id, what the elements on one array share
         self._source: Source | None = None
         radius = usual_size(order)
         self._grids = grids(order, self._ranges, radius, precision.digits)
@@ -74,6 +74,11 @@ class Surrogate:
                 f"{self._source} (FlatZinc line {line}) may pass the range of double precision; "
                 "give its variables smaller domains"
             ) from None
+
+    @property
+    def curved(self) -> bool:
+        """Whether it approximates a function, which is a larger error than any rounding."""
+        return self._curves.used
 
     def values(self, solution: Sequence[Value]) -> list[Any]:
         """The integers and the free floats of an assignment to it, for `Order.complete`."""
@@ -116,7 +121,7 @@ class Surrogate:
         outputs = [output for output in model.outputs if output.kind != "float"]
         if len(outputs) < len(model.outputs):
             read = {*self._uses, *self._grids, *(f.index for f in self._system.functions)}
-            terms = tuple(own for var, own in zip(self._system.variables, variables) if var in read)  # noqa: B905
+            terms = tuple(variables[var.index] for var in self._system.variables if var in read)
             outputs.append(Output("", "int", terms, None))
 
         def own_of(array: Iterable[Var]) -> tuple[Var, ...]:
@@ -253,8 +258,8 @@ class Surrogate:
         size, reach = max(-shared.lo, shared.hi), _OUTLIER * max(map(abs, limits))
         if size > reach > 0 and (shared.grain is None or size > shared.grain * 2**EXACT):
             if (id(array), reach) not in self._arrays:
-                self._arrays[id(array), reach] = Table(shared.values.clip(-reach, reach))  # type: ignore[index]
-            self.exact, shared = False, self._arrays[id(array), reach]  # type: ignore[index]
+                self._arrays[id(array), reach] = Table(shared.values.clip(-reach, reach))
+            self.exact, shared = False, self._arrays[id(array), reach]
         form = self._curves.lookup(index, 1, shared)
         form.grain = shared.grain
         return Form.sum([(1.0, form)])
@@ -287,23 +292,22 @@ class Surrogate:
             "le": Domain.range(-INF, hi),
             "lt": Domain.range(-INF, lo - 1),
             "eq": Domain.range(lo, hi),
-            "ne": Domain.range(-INF, INF) - Domain.range(lo, hi),
+            "ne": UNBOUNDED - Domain.range(lo, hi),
         }
         self._post(terms, allowed[relation], guard)
 
     def _post(self, terms: list[tuple[int, Term]], allowed: Domain, guard: Var | None) -> None:
         factors, variables = (tuple(each[k] for each in terms if each[0]) for k in (0, 1))
-        missing = Domain.range(-INF, INF) - allowed
-        name, args = "", ()
-        if allowed.size == 1 or missing.size == 1:
-            name, value = ("eq", allowed.lo) if allowed.size == 1 else ("ne", missing.lo)
-            args = factors, variables, value  # type: ignore[assignment]
+        missing = UNBOUNDED - allowed
+        args: tuple[Any, ...]
+        if allowed.size == 1:
+            name, args = "int_lin_eq", (factors, variables, allowed.lo)
+        elif missing.size == 1:
+            name, args = "int_lin_ne", (factors, variables, missing.lo)
         elif allowed.lo == -INF and allowed.hi < INF:
-            name, args = "le", (factors, variables, allowed.hi)  # type: ignore[assignment]
-        if name:
-            name = f"int_lin_{name}"
+            name, args = "int_lin_le", (factors, variables, allowed.hi)
         else:
-            name, args = "set_in", (self._point.arithmetic.linear(terms), allowed)  # type: ignore[assignment]
+            name, args = "set_in", (self._point.arithmetic.linear(terms), allowed)
         assert self._source is not None
         if guard is None:
             constraint = stemming(self._source, name, *args)

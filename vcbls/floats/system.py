@@ -12,8 +12,8 @@ from vcbls.constraints.catalogue import FLOAT_PREDICATES
 from vcbls.floats.functions import EVERYTHING, Interval, domain
 from vcbls.model.domain import UNBOUNDED, Domain
 from vcbls.model.model import INTRODUCED, Constraint, Kind, Model, Term, Var
-from vcbls.model.reals import close
-from vcbls.model.terms import domain_of
+from vcbls.model.reals import close, tolerance
+from vcbls.model.terms import domain_of, variables_in
 
 Real: TypeAlias = Var | float
 Source: TypeAlias = Constraint | Var
@@ -30,6 +30,13 @@ class Row:
     source: Source
     guard: Var | None = None
     hint: Var | None = None  # the variable that it should define
+
+    def holds(self, values: Sequence[Any]) -> bool:
+        terms = [self.constant, *(c * values[var.index] for var, c in self.terms.items())]
+        value = total(terms)
+        if abs(value) <= tolerance(max(map(abs, terms))):
+            return self.relation in ("eq", "le")
+        return self.relation == "ne" or (value < 0 and self.relation != "eq")
 
 
 @dataclass(slots=True, eq=False)
@@ -51,6 +58,8 @@ class System:
         self.rows: list[Row] = []
         self.functions: list[Function] = []
         self.others: list[Constraint] = []  # those on integers and sets
+        self.lenient: dict[Var, Row] = {}
+        """Guards that may as well be true, so that a false one asks nothing of its row."""
         self._results: set[Var] = set()
         # By id, an array that elements may share, and the same with what is known filled in.
         self._arrays: dict[int, tuple[Sequence[Real], tuple[Real, ...]]] = {}
@@ -71,19 +80,22 @@ class System:
         for var in floats:
             if len(var.reals.intervals) != 1:
                 system._choose_interval(var)
+        system._find_lenient()
         return system
 
     def given(self, known: Mapping[Var, float], values: Sequence[Any]) -> System:
-        """What is left once the `known` variables, all integers among them, have their values.
+        """What is left once the `known` variables, every index among them, have their values.
 
-        A disequality takes the side on which the `values` lie.
+        A row whose guard is unknown is left out. A disequality keeps the side that `values` are on.
         """
         left = System(self.variables, self.objective)
         left.known = self.known | dict(known)
         left.bounds = dict(self.bounds)
         for row in self.rows:
             terms, constant, relation = row.terms, row.constant, row.relation
-            if row.guard is not None and not known[row.guard]:
+            if row.guard is not None and not known.get(row.guard):
+                if row.guard not in known or row.guard in self.lenient:
+                    continue
                 terms, constant, relation = _negated(terms, constant, relation)
             if relation == "ne":
                 if sum(c * values[var.index] for var, c in terms.items()) + constant > 0:
@@ -212,6 +224,21 @@ class System:
             self.add_function(last[:3], args[1], args[0], constraint)
         else:
             self.add_function(last, args[:-1], args[-1], constraint)
+
+    def _find_lenient(self) -> None:
+        guards = Counter(row.guard for row in self.rows if row.guard is not None)
+        if not guards:
+            return
+        read: set[object] = {self.objective, *self.uses(), *(f.index for f in self.functions)}
+        for each in self.others:
+            clause = each.name == "bool_clause" or (each.name, each.args[-1]) == (
+                "array_bool_or",
+                1,
+            )
+            read.update(variables_in(each.args[1:] if clause else each.args))
+        for row in self.rows:
+            if row.guard is not None and guards[row.guard] == 1 and row.guard not in read:
+                self.lenient[row.guard] = row
 
     def _choose_interval(self, var: Var) -> None:
         """Which interval of its domain a variable is in becomes an integer decision."""

@@ -36,6 +36,13 @@ class Stopwatch:
         return time.monotonic() - self._began if self._clocked else self._estimated
 
 
+def charge(incumbent: Incumbent, watch: Stopwatch, steps: int) -> None:
+    """Counts work on the host against a limit on iterations, which it could else outlast."""
+    if incumbent.options.iterations is not None:
+        incumbent.count(min(steps, max(incumbent.steps_left(), 0)))
+        watch.add(steps * STEP_SECONDS)
+
+
 def begin_searching(incumbent: Incumbent) -> None:
     incumbent.progress.stage = "searching"
     if incumbent.searching_since is None:

@@ -7,17 +7,20 @@ its violated rows are tight: their squares go to 0, so that this reaches the las
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from enum import IntEnum
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from vcbls.kernels.descent.tape import Hinges, Pass, Tape, backward, forward
+from vcbls.xla.pin import pin
 
-MEMORY = 8  # pairs of L-BFGS
+MEMORY = 6  # pairs of L-BFGS
 
-_ROUNDS = 40  # of multipliers, at most
+_ROUNDS = 60  # of multipliers, at most
 _SETTLED = 1e-11  # in the problem's scale: so small a violation, and so short a way in a round
 _GAIN = 1e-3  # a round ends when the gradient has shrunk by this factor
 _STIFFEST = 1e9
@@ -36,8 +39,8 @@ class Problem(NamedTuple):
     tape: Tape
     first_row: Array  # its place among the values. The rows follow each other.
     scale: Array  # [variables] a point is counted in these
-    lo: Array  # [variables] of a point
-    hi: Array  # [variables]
+    lo: Array  # [variables, lanes] of a point
+    hi: Array  # [variables, lanes]
     row_scale: Array  # [rows] makes their gradients about 1 long; 0 for padding
     equality: Array  # [rows]
     sharpness: Array  # [nodes] the same as `row_scale`, for the sum of a hinge
@@ -55,6 +58,7 @@ class Line(NamedTuple):
     flatness: Array  # [lanes] the inverse of the curvature; 0 before the first step
     moves: Array  # [MEMORY, variables, lanes] a ring
     turns: Array  # [MEMORY, variables, lanes] how the gradient changed on each
+    known: Array  # [lanes] how many of the latest pairs count
 
 
 class Round(NamedTuple):
@@ -64,11 +68,11 @@ class Round(NamedTuple):
     number: Array  # [lanes]
     steps: Array  # [lanes] 0 if the merit has changed, and is yet to be evaluated
     multipliers: Array  # [rows, lanes]
-    anchor: Array  # [nodes, lanes] of the hinges
     penalty: Array  # [lanes]
     origin: Array  # [variables, lanes] where it began
     slope: Array  # [lanes] there
     violation: Array  # [lanes] there
+    estimate: Array  # [lanes] the last merit while optimising
     converged: Array  # [lanes] to a point at which no direction gains, as far as doubles tell
 
 
@@ -94,11 +98,12 @@ def descend(problem: Problem, state: State, steps: Array, hurry: Array) -> State
 
 def _step(problem: Problem, state: State) -> State:
     line, now = state.line, state.round
-    lo, hi = problem.lo[:, None], problem.hi[:, None]
+    lo, hi = problem.lo, problem.hi
     fresh, active = now.steps == 0, now.phase != Phase.DONE
     trial = jnp.clip(line.point + line.length * line.direction, lo, hi)
-    trial = jnp.where(fresh | ~active, line.point, trial)
-    last, merit, noise, gradient, multipliers = _merit(problem, now, trial, state.last)
+    trial = pin(jnp.where(fresh | ~active, line.point, trial))
+    last, merit, noise, multipliers = _merit(problem, now, trial, state.last)
+    gradient = _gradient(problem, now, last, multipliers)
 
     move = trial - line.point
     promised, left = _dot(line.gradient, move), _dot(gradient, move)
@@ -117,26 +122,27 @@ def _step(problem: Problem, state: State) -> State:
     slope = _most(jnp.abs(_projected(line.point, line.gradient, lo, hi, 0)))
     now = now._replace(steps=now.steps + 1, slope=jnp.where(fresh, slope, now.slope))
     optimising = now.phase == Phase.OPTIMISE
+    now = now._replace(estimate=jnp.where(optimising & accepted, merit, now.estimate))
     solved = stalled | (accepted & (slope <= jnp.where(optimising, _GAIN * now.slope, 0)))
     weary = accepted & (now.steps > problem.patience * jnp.where(optimising, 1, 8))
-    now = _next_round(now, active & finite & (solved | weary), solved, trial, multipliers, last)
+    now = _next_round(now, active & finite & (solved | weary), solved, slope, trial, multipliers)
     lost = ~finite & (fresh | stalled)
     now = now._replace(phase=jnp.where(lost, int(Phase.DONE), now.phase))
     # Tightening is another function, whose curvature has to be learnt anew.
     begins = (now.phase == Phase.TIGHTEN) & (now.steps <= 1)
     line = line._replace(
-        moves=jnp.where(begins, 0, line.moves), flatness=jnp.where(begins, 1, line.flatness)
+        known=jnp.where(begins, 0, line.known), flatness=jnp.where(begins, 1, line.flatness)
     )
     return State(state.clock + 1, line, now, last)
 
 
 def _merit(
     problem: Problem, now: Round, point: Array, before: Pass
-) -> tuple[Pass, Array, Array, Array, Array]:
-    """The augmented Lagrangian: its pass, value, rounding error and gradient; new multipliers."""
+) -> tuple[Pass, Array, Array, Array]:
+    """The augmented Lagrangian: its pass, value and rounding error; and new multipliers."""
     optimising = now.phase == Phase.OPTIMISE
     penalty, held = jnp.where(optimising, now.penalty, 1), jnp.where(optimising, now.multipliers, 0)
-    hinges = Hinges(now.anchor, problem.sharpness, jnp.where(optimising, penalty, _SHARP))
+    hinges = Hinges(problem.sharpness, jnp.where(optimising, penalty, _SHARP), now.steps == 0)
     done = forward(problem.tape, hinges, point * problem.scale[:, None], before)
     scale, first = problem.row_scale[:, None], (problem.first_row, jnp.int32(0))
     rows = jnp.where(scale != 0, lax.dynamic_slice(done.values, first, held.shape) * scale, 0)
@@ -146,11 +152,19 @@ def _merit(
     is_objective = (jnp.arange(len(rows)) == 0)[:, None]
     parts = jnp.where(is_objective, jnp.where(optimising, rows, 0), parts)
     multipliers = jnp.where(binding & ~is_objective, pushed, 0)
-    weights = jnp.where(is_objective, optimising, multipliers) * scale
-    seeds = lax.dynamic_update_slice(jnp.zeros_like(done.values), weights, first)
-    gradient = backward(problem.tape, done, seeds) * problem.scale[:, None]
-    noise = 1e-14 * (jnp.abs(parts) + jnp.abs(multipliers)).sum(0)
-    return done, parts.sum(0), noise, gradient, multipliers
+    noise = 1e-14 * _folded(jnp.add, jnp.abs(parts) + jnp.abs(multipliers))
+    return done, _folded(jnp.add, parts), noise, multipliers
+
+
+def _gradient(problem: Problem, now: Round, done: Pass, multipliers: Array) -> Array:
+    is_objective = (jnp.arange(len(multipliers)) == 0)[:, None]
+    seeds = jnp.where(is_objective, now.phase == Phase.OPTIMISE, multipliers)
+    weights = lax.dynamic_update_slice(
+        pin(jnp.zeros_like(done.values)),
+        seeds * problem.row_scale[:, None],
+        (problem.first_row, jnp.int32(0)),
+    )
+    return pin(backward(problem.tape, done, weights) * problem.scale[:, None])
 
 
 def _advanced(
@@ -164,15 +178,16 @@ def _advanced(
     gradient: Array,
 ) -> Line:
     """Moves the lanes that accepted their trial, and gives them a new direction."""
-    lo, hi = problem.lo[:, None], problem.hi[:, None]
+    lo, hi = problem.lo, problem.hi
     stepped = accepted & ~fresh
-    move = jnp.where(stepped, trial - line.point, 0)
-    turn = jnp.where(stepped, gradient - line.gradient, 0)
+    move = pin(jnp.where(stepped, trial - line.point, 0))
+    turn = pin(jnp.where(stepped, gradient - line.gradient, 0))
     head = clock % MEMORY
     moves = lax.dynamic_update_index_in_dim(line.moves, move, head, 0)
     turns = lax.dynamic_update_index_in_dim(line.turns, turn, head, 0)
-    point = jnp.where(accepted, trial, line.point)
-    gradient = jnp.where(accepted, gradient, line.gradient)
+    point = pin(jnp.where(accepted, trial, line.point))
+    gradient = pin(jnp.where(accepted, gradient, line.gradient))
+    line = line._replace(moves=moves, turns=turns, known=line.known + 1)
 
     steepest = _most(jnp.abs(_projected(point, gradient, lo, hi, 0))) + 1e-300
     felt = jnp.where(move != 0, turn, 0)
@@ -184,10 +199,10 @@ def _advanced(
     flatness = jnp.minimum(jnp.where(flatness > 0, flatness, 0.02 / steepest), reach / steepest)
 
     near = jnp.minimum(flatness * jnp.abs(gradient), 1e-4)
-    free = _projected(point, jnp.where(gradient == 0, 1e-300, gradient), lo, hi, near) != 0
-    free |= (gradient == 0) & (lo < hi)
-    newton = _inverse_hessian_times(gradient, free, moves, turns, head, flatness)
-    direction = -jnp.where(free, newton, flatness * gradient)
+    held = (gradient != 0) & (_projected(point, gradient, lo, hi, near) == 0)
+    free = pin(jnp.where(held | (lo == hi), 0.0, 1.0))
+    newton = _inverse_hessian_times(gradient, free, line, head, flatness)
+    direction = pin(-jnp.where(free != 0, newton, flatness * gradient * (lo < hi)))
     direction /= jnp.maximum(_most(jnp.abs(direction)) / reach, 1)
     return line._replace(
         point=point,
@@ -195,26 +210,25 @@ def _advanced(
         gradient=gradient,
         direction=jnp.where(accepted, direction, line.direction),
         flatness=flatness,
-        moves=moves,
-        turns=turns,
     )
 
 
 def _inverse_hessian_times(
-    gradient: Array, free: Array, moves: Array, turns: Array, head: Array, flatness: Array
+    gradient: Array, free: Array, line: Line, head: Array, flatness: Array
 ) -> Array:
     """The two loops of L-BFGS, on the variables that no bound holds."""
+    rings = line.moves, line.turns
 
     def pair(age: Array) -> tuple[Array, Array]:
         place = (head + MEMORY - age) % MEMORY
-        move, turn = (lax.dynamic_index_in_dim(a, place, keepdims=False) for a in (moves, turns))
-        return jnp.where(free, move, 0), jnp.where(free, turn, 0)
+        move, turn = (lax.dynamic_index_in_dim(a, place, keepdims=False) for a in rings)
+        return free * move, free * turn
 
     def back(age: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         (move, turn), (q, saved) = pair(age), carry
         bend = _dot(move, turn)
-        usable = bend > 1e-10 * jnp.sqrt(_dot(move, move) * _dot(turn, turn))
-        inverse = jnp.where(usable & (bend > 1e-300), 1 / bend, 0)
+        usable = (age < line.known) & (bend * flatness > 1e-10 * _dot(move, move))
+        inverse = jnp.where(usable, 1 / bend, 0)
         share = inverse * _dot(move, q)
         saved = lax.dynamic_update_index_in_dim(saved, jnp.stack([inverse, share]), age, 0)
         return q - share * turn, saved
@@ -225,14 +239,14 @@ def _inverse_hessian_times(
         inverse, share = lax.dynamic_index_in_dim(saved, age, keepdims=False)
         return q + (share - inverse * _dot(turn, q)) * move
 
-    start = jnp.where(free, gradient, 0), jnp.zeros((MEMORY, 2, len(flatness)))
+    start = free * gradient, jnp.zeros((MEMORY, 2, len(flatness)))
     q, saved = lax.fori_loop(jnp.int32(0), jnp.int32(MEMORY), back, start)
     result: Array = lax.fori_loop(jnp.int32(0), jnp.int32(MEMORY), forth, flatness * q)
     return result
 
 
 def _next_round(
-    now: Round, ends: Array, solved: Array, point: Array, multipliers: Array, last: Pass
+    now: Round, ends: Array, solved: Array, slope: Array, point: Array, multipliers: Array
 ) -> Round:
     # The change of a multiplier tells both a violated row, and a slack one that still pushes.
     violation = _most(jnp.abs(multipliers - now.multipliers)) / now.penalty
@@ -240,18 +254,21 @@ def _next_round(
     optimising = ends & (now.phase == Phase.OPTIMISE)
     converged = solved & (violation <= _SETTLED) & (way <= 100 * _SETTLED) & (now.number > 0)
     slow = (violation > 0.25 * now.violation) & (violation > _SETTLED)
-    stiffer = jnp.minimum(now.penalty * jnp.where(solved, 4, 1.3), _STIFFEST)
+    # A stiff penalty slows the descent, so it grows only if the rows lag behind the gradient.
+    lagging = slow & (solved | (violation * now.penalty > 10 * slope))
+    leading = ~solved & (violation * now.penalty < slope)
+    factor = jnp.where(lagging, jnp.where(solved, 4, 2), jnp.where(leading, 0.7, 1))
     leaves = ends & (~optimising | converged | (now.number >= _ROUNDS))
     return Round(
         phase=now.phase + leaves,
         number=now.number + ends,
         steps=jnp.where(ends, 0, now.steps),
         multipliers=jnp.where(optimising, multipliers, now.multipliers),
-        anchor=jnp.where(optimising, last.by_sum, now.anchor),
-        penalty=jnp.where(optimising & slow, stiffer, now.penalty),
+        penalty=jnp.where(optimising, jnp.clip(now.penalty * factor, 0.1, _STIFFEST), now.penalty),
         origin=jnp.where(ends, point, now.origin),
         slope=now.slope,
-        violation=jnp.where(ends, violation, now.violation),
+        violation=jnp.where(optimising, violation, now.violation),
+        estimate=now.estimate,
         converged=jnp.where(optimising, converged, now.converged),
     )
 
@@ -263,8 +280,16 @@ def _projected(point: Array, gradient: Array, lo: Array, hi: Array, near: Array 
 
 
 def _dot(a: Array, b: Array) -> Array:
-    return (a * b).sum(0)
+    return _folded(jnp.add, a * b)
 
 
 def _most(a: Array) -> Array:
-    return a.max(0)
+    return _folded(jnp.maximum, a)
+
+
+def _folded(combine: Callable[[Array, Array], Array], a: Array) -> Array:
+    """Along the first axis, whose length is a power of 2. XLA's reductions are not vectorised."""
+    while len(a) > 1:
+        parts = jnp.split(a, min(len(a), 8))
+        a = pin(reduce(combine, parts))
+    return a[0]

@@ -70,15 +70,15 @@ class Hinges(NamedTuple):
     the rounding no longer moves that optimum.
     """
 
-    anchor: Array  # [nodes, lanes]
     sharpness: Array  # [nodes]
     factor: Array  # [lanes] on the sharpness
+    anchoring: Array  # [lanes] whether the slopes of the last pass become the anchors
 
 
 class Pass(NamedTuple):
     values: Array  # [variables + nodes, lanes]
     by_sum: Array  # [nodes, lanes] the derivative of each node
-    by_other: Array  # [nodes, lanes]
+    by_other: Array  # [nodes, lanes] a hinge has no other operand, and keeps its anchor here
 
 
 def forward(tape: Tape, hinges: Hinges, x: Array, before: Pass) -> Pass:
@@ -92,7 +92,8 @@ def forward(tape: Tape, hinges: Hinges, x: Array, before: Pass) -> Pass:
         first, last = _at(tape.start, k), _at(tape.start, k + 1)
         total = lax.fori_loop(first, last, add, jnp.full(LANES, _at(tape.bias, k)))
         other = pin(_at(done.values, _at(tape.other, k)))
-        hinge = _at(hinges.anchor, k), _at(hinges.sharpness, k) * hinges.factor
+        anchor = pin(jnp.where(hinges.anchoring, _at(done.by_sum, k), _at(done.by_other, k)))
+        hinge = anchor, _at(hinges.sharpness, k) * hinges.factor
         value, by_sum, by_other = lax.switch(_at(tape.operator, k), _RULES, total, other, hinge)
         return Pass(
             _set(done.values, variables + k, value),
@@ -113,12 +114,13 @@ def backward(tape: Tape, done: Pass, weights: Array) -> Array:
         k = tape.length - 1 - turn
         own = pin(_at(weights, variables + k))
         # A weight of 0 must not meet an infinite slope.
-        by_sum, by_other = (pin(jnp.where(own != 0, own * _at(by, k), 0)) for by in done[1:])
+        by_sum = pin(jnp.where(own != 0, own * _at(done.by_sum, k), 0))
+        binary = _at(tape.operator, k) != OPERATORS.index("hinge")
+        by_other = pin(jnp.where((own != 0) & binary, own * _at(done.by_other, k), 0))
 
         def spread(term: Array, weights: Array) -> Array:
             return _add(weights, _at(tape.source, term), _at(tape.coefficient, term) * by_sum)
 
-        # The write must wait for both reads, or XLA copies the array.
         weights = _add(weights, _at(tape.other, k), by_other)
         result: Array = lax.fori_loop(_at(tape.start, k), _at(tape.start, k + 1), spread, weights)
         return result
@@ -152,7 +154,7 @@ def _power(s: Array, other: Array, _: object) -> _Result:
 def _hinge(s: Array, _: Array, hinge: tuple[Array, Array]) -> _Result:
     anchor, sharpness = hinge
     slope = jnp.clip(anchor + sharpness * s, 0, 1)
-    return slope * s - (slope - anchor) ** 2 / (2 * sharpness), slope, jnp.zeros_like(s)
+    return slope * s - (slope - anchor) ** 2 / (2 * sharpness), slope, anchor
 
 
 def _curve(function: Callable[[Array], Array]) -> Callable[..., _Result]:

@@ -10,29 +10,36 @@ import itertools
 import math
 import time
 from collections.abc import Callable, Iterable
-from functools import partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from vcbls.floats.functions import EVERYTHING
 from vcbls.floats.order import Order
+from vcbls.floats.ranges import Ranges
+from vcbls.floats.relaxation import Relaxation
 from vcbls.floats.surrogate import Precision, Surrogate
 from vcbls.floats.system import System
 from vcbls.model.model import Value, Var
 from vcbls.search.incumbent import Incumbent
-from vcbls.search.timing import STEP_SECONDS, Stopwatch, seconds_left, timed
+from vcbls.search.timing import STEP_SECONDS, Stopwatch, charge, seconds_left, timed
 from vcbls.search.turn import Turn
 
 if TYPE_CHECKING:
     from vcbls.search.floats.descent import Descent
 
 _COMPUTED = (Precision(28), Precision(48, leeway=1), Precision(48, leeway=-1))
-_FREE = (Precision(28, 4), Precision(28, 2, 1), Precision(36, 5, 1), Precision(28, 3))
+# A coarse grid lets the integers move, since fewer floats then have to follow them.
+_FREE = (
+    *(Precision(digits=4), Precision(digits=1), Precision(digits=2, leeway=1)),
+    *(Precision(digits=2), Precision(36, digits=5, leeway=1), Precision(digits=3)),
+)
 _FIRST_ROUND, _GROWTH = 1.5, 1.4  # seconds
 _MISLED = 8  # solutions in a row that double precision refuses, and end a round
 _COARSE = 1e-4  # of the objective: with a larger error, a round is cut short for a finer one
-_POLISH_SHARE = 0.3  # of a round's time
+_ROUND_STEPS, _DESCENT_STEPS = 500, 100
+_POLISH_SHARE = 0.15  # of a round's time
 
 
 class FloatSearch:
@@ -43,6 +50,7 @@ class FloatSearch:
             self.order = Order(System.of(whole.model))
         self._rng = np.random.default_rng(whole.options.seed)
         self.best: list[Any] | None = None  # with the variables that the system adds
+        self._nearest: list[Any] | None = None  # to a solution, while there is none
         self._discrete = [var for var in self.order.system.variables if var.kind != "float"]
         self._polished: set[tuple[Value, ...]] = set()  # assignments of those
         self._waiting: list[list[Any]] = []  # to be polished, the most promising last
@@ -70,54 +78,72 @@ class FloatSearch:
             self.best = values
             whole.offer_values(own.copy, cost)
             whole.flush()
+            if self.order.free and self._at_bound(cost):
+                whole.give_up()
         return True
 
     def polish(self, values: list[Any], soon: bool) -> None:
         """Has the free floats of an assignment descend, now or when there is time for it."""
         self._waiting.insert(len(self._waiting) if soon else 0, values)
-        del self._waiting[:-4]
+        del self._waiting[:-2]
         elapsed = time.monotonic() - self._began
         if self.whole.options.iterations is None and self._polishing <= _POLISH_SHARE * elapsed:
-            self._polish_next(max(elapsed / 4, 0.5))
+            self._polish_next(max(elapsed / 40, 0.15))
+
+    def _at_bound(self, cost: float) -> bool:
+        model = self.whole.model
+        if not self.whole.optimising or not isinstance(goal := model.objective, Var):
+            return self.whole.optimising
+        lo, hi = Ranges(self.order.system.bounds)[goal]
+        return cost <= (lo if model.sense == "minimize" else -hi)
 
     def _search_computed(self) -> None:
         """Every float follows from the integers. Finer rounds go on while they gain."""
-        whole, futile = self.whole, 0
+        whole, futile, seconds = self.whole, 0, _FIRST_ROUND
         for number in itertools.count():
             before = whole.cost
             precision = _COMPUTED[(number - 1) % 2 + 1 if number else 0]
-            done = self._round(number, precision, math.inf)
+            surrogate = self._surrogate(precision)
+            done = self._round(surrogate, number, seconds if surrogate.curved else math.inf)
             if done.proves:
                 whole.exhausted()
+            if surrogate.curved and not done.finished:
+                self._dive(seconds / 4)
             futile = futile + 1 if done.finished and whole.cost == before else 0
-            settled = futile >= 2 or (futile and precision.leeway > 0 and not done.refused)
-            if settled:
+            if futile >= 2 or (futile and precision.leeway > 0 and not done.refused):
                 whole.give_up()
             if whole.over():
                 return
-
-    def _search_free(self) -> None:
-        whole, seconds = self.whole, _FIRST_ROUND
-        continuous = all(var.kind != "set" and var.domain.size == 1 for var in self._discrete)
-        if continuous:
-            self._explore(self._guess(), 2 * seconds, alone=True)
-        for number in itertools.count():
-            if whole.over():
-                return
-            length = min(seconds, 0.7 * seconds_left(whole)) / (4 if continuous else 1)
-            watch, before = Stopwatch(whole), self.best
-            self._round(number, _FREE[number % len(_FREE)], length)
-            if self.best is before:
-                self._rescue()
-            while self._waiting and not whole.over():
-                self._polish_next(seconds / 2)
-            if continuous:
-                self._explore(self.best or self._guess(), 2 * seconds, alone=True)
-            elif self.best is not None:
-                self._explore(self.best, max(min(watch.seconds, seconds) / 3, 0.05), alone=False)
             seconds *= _GROWTH
 
-    def _round(self, number: int, precision: Precision, seconds: float) -> _Round:
+    def _search_free(self) -> None:
+        """Rounds take turns with descents, and the one that gains gets more of the time."""
+        whole, relaxation = self.whole, self._relaxation
+        continuous = relaxation.total and not relaxation.loose
+        lead = 4.0 if continuous else 1.0  # the descents' time, over that of a round
+        for number in itertools.count():
+            seconds, first = _FIRST_ROUND * _GROWTH ** (number / 2), self.best
+            if continuous:
+                self._explore(self.best or self._guess(), seconds * lead**0.5, alone=True)
+            elif number:
+                self._dive(seconds * lead**0.5)
+                if self.best is not None:
+                    self._explore(self.best, seconds * lead**0.5 / 4, alone=False)
+            if whole.over():
+                return
+            second, precision = self.best, _FREE[number % len(_FREE)]
+            # Leeway is for rows that no point of a grid satisfies. It makes costs too hopeful.
+            surrogate = self._surrogate(precision._replace(leeway=0) if second else precision)
+            self._round(surrogate, number, min(seconds / lead**0.5, 0.7 * seconds_left(whole)))
+            if self.best is second:
+                self._rescue(surrogate)
+            while self._waiting and not whole.over():
+                self._polish_next(seconds / 10)
+            if number:
+                wins = (second is not first or continuous) - (self.best is not second)
+                lead = min(max(lead * 3.0**wins, 0.1), 10)
+
+    def _surrogate(self, precision: Precision) -> Surrogate:
         whole, model, objective = self.whole, self.whole.model, EVERYTHING
         if whole.optimising and whole.cost is not None:
             reach = whole.cost + 1e-3 * abs(whole.cost)
@@ -125,37 +151,71 @@ class FloatSearch:
         with timed(whole.progress, "building", "init_time"):
             surrogate = Surrogate(model, self.order, precision, objective)
         whole.progress.log(f"floats: {'exact' if surrogate.exact else precision}")
-        known = whole.warm_start
+        return surrogate
+
+    def _round(self, surrogate: Surrogate, number: int, seconds: float) -> _Round:
+        whole, known = self.whole, self.whole.warm_start
         if self.best is not None and whole.optimising:
             known = dict(zip(self.order.system.variables, self.best, strict=True))
         turn = _Round(self, surrogate, number, seconds, surrogate.start(known))
-        self._surrogate = surrogate
         whole.progress.near_misses.clear()
         self._solve(turn)
         turn.flush()
+        charge(whole, Stopwatch(whole), _ROUND_STEPS)
         return turn
 
-    def _rescue(self) -> None:
+    def _rescue(self, surrogate: Surrogate) -> None:
         """The grid may be all that keeps the least violated state from being a solution."""
         for near_miss in list(self.whole.progress.near_misses.values()):
-            values = self._surrogate.values(near_miss())
+            values = self._nearest = surrogate.values(near_miss())
             self.order.complete(values)
             self._waiting.append(values)
 
+    def _dive(self, seconds: float) -> None:
+        whole = self.whole
+        if whole.over() or not self._relaxation.loose:
+            return
+        values = self.best or self._nearest or self._guess()
+        descent = self._descent(values, self._relaxation.around(values))
+        from vcbls.search.floats.diving import Diver
+
+        whole.progress.log(f"floats: diving, with {len(self._relaxation.loose)} integers relaxed")
+        diver = Diver(descent, self._relaxation.followers, whole, self._rng)
+        seconds = min(seconds, 0.8 * seconds_left(whole))
+        for found in diver.run(values, self.best is not None, seconds):
+            if self.order.complete(found):
+                self.take(found)
+            if self.order.free:
+                self.polish(found, soon=True)
+        if self._waiting:
+            self._polish_next(seconds / 10)
+
+    @cached_property
+    def _relaxation(self) -> Relaxation:
+        return Relaxation(self.order)
+
     def _guess(self) -> list[Any]:
-        """A complete assignment, of a model whose integers are fixed."""
+        """A complete assignment."""
         system, start = self.order.system, self.whole.warm_start
-        values: list[Any] = [start.get(var, var.domain.lo) for var in system.variables]
+        values: list[Any] = [
+            start.get(var, var.domain if var.kind == "set" else var.domain.nearest(0))
+            for var in system.variables
+        ]
         for var, (lo, hi) in system.bounds.items():
             values[var.index] = start.get(var, min(max(self._rng.standard_normal(), lo), hi))
         self.order.complete(values)
         return values
 
-    def _descent(self, values: list[Any]) -> Descent:
+    def _descent(self, values: list[Any], order: Order | None = None) -> Descent:
+        """Of the free floats, unless another `order` is given."""
+        if order is None:
+            system, varying = self.order.system, self.order.varying
+            known = {var: values[var.index] for var in system.variables if var not in varying}
+            order = Order(system.given(known, values))
         with timed(self.whole.progress, "compiling", "jit_time"):
             from vcbls.search.floats.descent import Descent  # the first to need JAX
         self.whole.progress.stage = "searching"
-        return Descent(self.order, values, self.whole, self._rng)
+        return Descent(order, values, self.whole, self._rng)
 
     def _polish_next(self, seconds: float) -> None:
         values = self._waiting.pop()
@@ -165,7 +225,10 @@ class FloatSearch:
         began, compiling = time.monotonic(), self.whole.progress.jit_time
         descent = self._descent(values)
         start = descent.around(descent.point_of(values), keep=True)
-        self._take_all(descent.run(start, seconds, lambda: descent.converged))
+        self._take_all(descent.run(start, seconds, hasty=True))
+        self.whole.progress.log(
+            f"floats: polished in {time.monotonic() - began:.2f} s, best {self.whole.cost}"
+        )
         if descent.linear and descent.converged:
             self._polished.add(integers)
         self._polishing += time.monotonic() - began - (self.whole.progress.jit_time - compiling)
@@ -178,7 +241,9 @@ class FloatSearch:
         descent, steps = self._descent(values), whole.progress.iterations
         several = not whole.optimising and whole.options.solutions != 1
         # With linear rows alone, every local optimum is a global one.
-        convex = descent.linear and all(row.relation != "ne" for row in self.order.rows)
+        convex = (
+            descent.linear and not several and all(row.relation != "ne" for row in self.order.rows)
+        )
         for attempt in itertools.count():
             if self.best is None and not attempt and whole.warm_start:
                 points = descent.around(descent.point_of(values), keep=True)
@@ -186,11 +251,11 @@ class FloatSearch:
                 points = descent.scattered()
             else:
                 points = descent.around(descent.point_of(self.best), keep=convex or not attempt)
-            finished = partial(_finished, descent, convex and not several)
             with timed(whole.progress, "searching", "solve_time"):
-                self._take_all(descent.run(points, 4 * seconds, finished))
+                self._take_all(descent.run(points, 2 * seconds, hasty=convex))
             whole.count(restarts=1)
-            if finished() and self.best is not None:
+            charge(whole, watch, _DESCENT_STEPS)
+            if convex and descent.converged and self.best is not None:
                 if alone:
                     whole.progress.log("no direction gains, which is no proof")
                     whole.give_up()
@@ -204,11 +269,8 @@ class FloatSearch:
 
     def _take_all(self, candidates: Iterable[list[Any]]) -> None:
         for values in candidates:
+            self.order.settle_guards(values)
             self.take(values)
-
-
-def _finished(descent: Descent, convex: bool) -> bool:
-    return convex and descent.converged
 
 
 class _Round(Turn):
