@@ -46,9 +46,9 @@ def test_minizinc_finds_the_installed_solver(minizinc, vcbls, tmp_path):
 def test_minizinc_starts_this_environments_vcbls(minizinc, write, tmp_path):
     main(["install", "--no-compile", "--dir", str(tmp_path)])
     command = [minizinc, "--solver", tmp_path / "vcbls.msc", "--no-implicit", "--plan", "dense"]
-    model = write("var 0.0..1.0: share; solve maximize share;", "m.mzn")
+    model = write("var set of 1..200000: s; constraint card(s) = 3;", "m.mzn")
     result = subprocess.run([*command, model], capture_output=True, text=True, cwd=tmp_path)
-    assert "share is a float variable" in result.stderr
+    assert "set variable s has 200000" in result.stderr
 
 
 def test_install_names_a_folder_that_it_cannot_write(write, capsys):

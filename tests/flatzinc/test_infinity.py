@@ -72,7 +72,7 @@ def test_it_means_what_a_wide_finite_set_means(tmp_path, constraint):
     ("item", "cause"),
     [
         ("var set of 1..infinity: s;", "needs a finite domain"),
-        ("var 0.0..infinity: f;", "float variable"),
+        ("var 0.0..infinity: f; constraint float_le(f, 1e999);", "argument 2 of float_le"),
         ("var 1..3: x; constraint int_le(x, infinity);", "argument 2 of int_le"),
     ],
 )

@@ -9,6 +9,7 @@ import pytest
 
 from benchmarks import fuzz_inputs
 from tests.random_models import PREDICATES, random_model, to_flatzinc
+from vcbls.constraints.catalogue import FLOAT_PREDICATES
 from vcbls.errors import VcblsError
 from vcbls.flatzinc import fast_path, grammar, parse, read, source
 from vcbls.flatzinc.signatures import SIGNATURES
@@ -76,7 +77,7 @@ def test_random_models_survive_both_text_parsers(name):
 
 
 def test_the_signatures_are_the_predicates_that_have_a_meaning():
-    assert set(SIGNATURES) == set(PREDICATES)
+    assert set(SIGNATURES) == set(PREDICATES) | set(FLOAT_PREDICATES)
 
 
 @pytest.mark.parametrize("piece", [1, 4, 1 << 16])
@@ -153,9 +154,9 @@ def test_hints_that_make_no_sense_are_dropped():
         ("constraint vcbls_cumulative([x], [1], [], 1);", 12, "1, 2 and 3 must have the same"),
         ("constraint vcbls_table([x, x], [1, 2, 3]);", 12, "whole rows"),
         ("constraint vcbls_regular([x], 1, 1, [2], 1, {1});", 12, "automaton"),
-        ("constraint float_le(1.0, 2.0);", 12, "float constraints"),
-        ("var 0.0..1.0: share;", 15, "share is a float variable"),
-        ("var float: share;", 12, "share is a float variable"),
+        ("constraint float_le(x, 2.0);", 12, "argument 1 of float_le must be of type var float"),
+        ("constraint int_le(x, 2.0);", 12, "argument 2 of int_le must be of type var int"),
+        ("var set of 0.0..1.0: shares;", 22, "shares is a variable set of floats"),
         ("var set of int: t;", 17, "finite domain"),
         ("var int: x;", 10, "x is declared twice"),
         ("int: n;", 6, "n needs a value"),
@@ -186,7 +187,7 @@ def test_a_file_that_ends_too_soon(text):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"variables": {"f": {"type": "float", "domain": [[0.0, 1.0]]}}}, "f is a float variable"),
+        ({"variables": {"f": {"type": "float", "domain": [0.0, 1.0]}}}, "variable f: .*pairs"),
         ({"variables": {"a": {"type": "int", "domain": [1, 2]}}}, "variable a: .*pairs"),
         ({"constraints": [{"id": "int_le", "args": [1]}]}, "constraint 1: int_le takes 2"),
         ({"constraints": [{"id": "int_le", "args": [1, 2**63]}]}, "64 bits"),

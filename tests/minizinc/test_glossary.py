@@ -25,7 +25,9 @@ output ["\\(seen)"];
 PART = """predicate odd(array [int, int] of var int: a) =
   a[1, 0] * a[1, 0] + a[2, 1] * a[2, 1] = 3 * a[1, 1] * a[1, 1];
 """
-FLOATS = "int: n = 2;\narray [1..n, 0..1] of var 0.0..1.0: w;\nconstraint w[1, 0] + w[2, 1] <= 1.5;"
+FOREIGN = """predicate theirs(var int: x);
+array [1..2, 0..1] of var 0..1: w;
+constraint theirs(w[1, 0]);"""
 
 
 def said(*command):
@@ -64,11 +66,11 @@ def test_under_minizinc_the_lines_come_with_keep_paths(pigeons, driven):
 
 
 def test_a_refusal_of_the_reader(write, driven):
-    model = write(FLOATS, "M.MZN")
-    assert direct(model).startswith("vcbls: M.MZN:2: w[1,0] is a float variable")
-    with pytest.raises(VcblsError, match=r"^M.MZN:2: w\[1,0\] is a float"):
+    model = write(FOREIGN, "M.MZN")
+    assert direct(model).startswith("vcbls: M.MZN:3: unknown predicate theirs")
+    with pytest.raises(VcblsError, match=r"^M.MZN:3: unknown predicate theirs"):
         vcbls.load(model)
-    assert "is a float variable" in driven(write(FLOATS))
+    assert "unknown predicate theirs" in driven(write(FOREIGN))
 
 
 def test_a_refusal_after_reading(write):

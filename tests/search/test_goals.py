@@ -17,6 +17,7 @@ from vcbls.flatzinc import parse
 from vcbls.model.model import Goal
 from vcbls.search import goals as goals_module
 from vcbls.search import incumbent as incumbent_module
+from vcbls.search import turn as turn_module
 from vcbls.search.goals import Hierarchy
 from vcbls.search.incumbent import Incumbent
 from vcbls.search.protocol import Options, Progress
@@ -91,7 +92,7 @@ def test_a_goal_without_a_proof_leaves_time_for_the_next(limit, monkeypatch):
     monkeypatch.setattr(goals_module, "_SHORTEST_TURN", 0.01)
     model = parse(PAIR + "solve :: goal_hierarchy([min_goal(x), max_goal(y)]) satisfy;")
     now = [100.0]  # the search below moves this clock on
-    for module in (goals_module, incumbent_module):
+    for module in (goals_module, incumbent_module, turn_module):
         monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: now[0]))
     limits = {"deadline": 101, "iterations": 1000}
     options, progress = Options(**{k: v for k, v in limits.items() if k == limit}), Progress()

@@ -12,9 +12,11 @@ from vcbls.compare.driver import Driver
 from vcbls.compare.instances import Instance
 from vcbls.compare.results import Run
 from vcbls.compare.solvers import Solver
+from vcbls.model.reals import close
 
 _OBJECTIVE = "_objective"
 _ASSIGNMENT = re.compile(r"^(\w+|'[^']*') =\s(.*?);$", re.MULTILINE | re.DOTALL)
+_FLOAT = re.compile(r"\b\d+(\.\d|[eE][-+]?\d)")
 # A solver may drop symmetry breaking. Redundant constraints hold in every solution, by definition.
 _OPTIONAL_CONSTRAINTS = ["mzn_ignore_symmetry_breaking_constraints = true;"]
 
@@ -40,6 +42,8 @@ def check_solution(
     as_data = _complete(instance, [*(constraints | data).values()], checker, seconds)
     if as_data[0]:
         return as_data
+    if any(map(_FLOAT.search, values.values())):
+        return None, "not checked: MiniZinc compares floats without a tolerance"
     as_constraints = _complete(instance, [*constraints.values()], checker, seconds)
     return as_data if as_constraints[0] is None and as_data[0] is False else as_constraints
 
@@ -78,9 +82,14 @@ def refute_claims(runs: Sequence[Run]) -> list[Run]:
             if run.status == "unsatisfiable":
                 detail = f"claimed that there is no solution, but {rival.solver} found one"
                 run = replace(run, status="wrong", detail=detail)
-            elif run.status == "optimal" and run.cost is not None and cost < run.cost:
+            elif run.status == "optimal" and run.cost is not None and _beats(cost, run.cost):
                 detail = f"claimed that {run.objective} is optimal, but "
                 detail += f"{rival.solver} found {rival.objective}"
                 run = replace(run, status="wrong", detail=detail)
         judged.append(run)
     return judged
+
+
+def _beats(cost: float, other: float) -> bool:
+    """Solvers sum floats in different orders."""
+    return cost < other and not (isinstance(cost, float) and close(cost, other))

@@ -21,6 +21,8 @@ EXACT = 50
 RESULT = 36
 """Bits of a result that has been rounded anyway, so that there is room for its coefficients."""
 
+_LEAST = 1e-290  # of a unit
+
 
 class Unit(NamedTuple):
     size: float
@@ -86,10 +88,12 @@ class FixedPoint:
                 return Unit(step)
         if grain is not None and magnitude <= grain * 2**exact_bits:
             return Unit(float(grain or 1), grain or Fraction(1))
+        if not magnitude:
+            return Unit(1.0)
         # The error of a coefficient grows with its variable.
         reach = max(sum(self.largest(x) for x in f.terms if isinstance(x, Var)) for f in forms)
         wanted = magnitude / max(2**self.bits, reach * 2 ** (self.bits - 10))
-        return Unit(10.0 ** math.ceil(math.log10(max(wanted, magnitude / 2**WIDEST, 1e-290))))
+        return Unit(10.0 ** math.ceil(math.log10(max(wanted, magnitude / 2**WIDEST, _LEAST))))
 
     def counted(
         self, form: Form, unit: Unit, upwards: bool = False
@@ -136,7 +140,10 @@ class FixedPoint:
         narrow = wide if square else self.shrunk(narrow, WIDEST / 2)
         sizes = [self.largest(value.term) * value.unit.size for value in (narrow, wide)]
         error = narrow.error * sizes[1] + wide.error * sizes[0]
-        unit = Unit(narrow.unit.size * wide.unit.size, product(narrow.unit.grain, wide.unit.grain))
+        unit = Unit(
+            max(narrow.unit.size * wide.unit.size, _LEAST),
+            product(narrow.unit.grain, wide.unit.grain),
+        )
         term = self.arithmetic.times(narrow.term, wide.term)
         return Fixed(term, unit, error, a.gridded or b.gridded)
 

@@ -59,16 +59,19 @@ def load_minizinc(request: Request, workspace: Workspace, *, named: bool) -> Loa
     printed, others = variable_types(request, workspace)
     # In this mode the FlatZinc does not depend on what the model's output item shows.
     request = request.adding("--output-mode", "dzn")
-    full = None
-    if others:
+    # Floats that only the output needs must not cost an integer model its engine and its proofs.
+    whole = {name: type_ for name, type_ in others.items() if type_["type"] != "float"}
+    fullest = None
+    for extra in (others, whole) if others != whole else (others,):
         # MiniZinc may be unable to flatten one that only the output needs.
         with suppress(VcblsError):
-            full = _load(request, workspace, Views({**printed, **others}), final=False)
-    if full and not full.model.has_floats:
-        return full
+            if extra:
+                loaded = _load(request, workspace, Views({**printed, **extra}), final=False)
+                if not loaded.model.has_floats:
+                    return loaded
+                fullest = fullest or loaded
     plain = _load(request, workspace, Views(printed))
-    # Floats that only the output needs must not cost an integer model its engine and its proofs.
-    return full if full and plain.model.has_floats else plain
+    return fullest if fullest and plain.model.has_floats else plain
 
 
 def _load(

@@ -22,7 +22,9 @@ def run(model: Model, options: Options, progress: Progress) -> None:
     incumbent = Incumbent(model, options, progress)
     with _solver(incumbent) as solve, warning_if_no_step(incumbent):
         if model.has_floats:
-            solve = partial(_solve_floats, solve)
+            from vcbls.search.floats.search import search
+
+            solve = partial(search, solve)
         if model.goals:
             Hierarchy(incumbent).pursue(solve)
         else:
@@ -40,12 +42,6 @@ def _solver(incumbent: Incumbent) -> AbstractContextManager[Callable[[Incumbent]
     from vcbls.search.cluster.home import connected
 
     return connected(options.cluster, incumbent, _solve)
-
-
-def _solve_floats(solve: Callable[[Incumbent], None], incumbent: Incumbent) -> None:
-    from vcbls.search.floats.rounds import FloatSearch
-
-    FloatSearch(incumbent, solve).run()
 
 
 def _solve(incumbent: Incumbent) -> None:

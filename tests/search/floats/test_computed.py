@@ -58,7 +58,7 @@ def test_only_exact_prices_give_a_proof(prices, status):
         ("float_lin_eq([0.1], [x], 0.3)", "all"),
         ("float_lin_eq([0.1], [x], 0.35)", "unsatisfiable"),
         ("float_lin_lt([-0.1], [x], -0.3)", "unsatisfiable"),
-        ("float_lin_eq([0.3333333333], [x], 1.0)", "unknown"),
+        ("float_lin_eq([0.3333333333], [x], 1.0)", "solution"),
         ("float_sqrt(x, 1.5)", "unknown"),
     ],
 )

@@ -45,7 +45,7 @@ def test_linear_models_reach_their_optimum_and_claim_nothing(switched):
         model, best = linear_model(seed, switched)
         if best is not None:
             feasible += 1
-            found, progress, _ = solve(model, seed=seed, iterations=30_000)
+            found, progress, _ = solve(model, seed=seed, iterations=10_000)
             assert found[-1][1] == pytest.approx(best, rel=1e-7)
             assert (progress.status, progress.objective_bound) == ("solution", None)
     assert feasible >= 2
@@ -99,5 +99,5 @@ def test_goals_hold_a_float_while_later_ones_gain():
     text = """var 0.0..3.3: x; var 0.0..9.0: y; var 0..3: n; var float: k;
         constraint int2float(n, k); constraint float_lin_le([1.0, 1.0, 1.0], [x, y, k], 7.5);
         solve :: goal_hierarchy([max_goal(x), max_goal(n), float_max_goal(y)]) satisfy;"""
-    found, _, _ = solve(parse(text), iterations=20_000)
+    found, _, _ = solve(parse(text), iterations=6000)
     assert found[-1][0][:3] == pytest.approx([3.3, 1.2, 3], abs=1e-8)

@@ -36,8 +36,8 @@ class Descent:
         sign = {"minimize": 1, "maximize": -1, "satisfy": 0}[incumbent.model.sense]
         self._layout = layout = engine.Layout(self.order, sign)
         self._kernel, self._problem = engine.kernel(layout.size), layout.problem()
-        self._step_seconds = _TERM_SECONDS * layout.work + _VARIABLE_SECONDS * layout.size
-        self._slice = max(int(_SLICE / self._step_seconds), 1)  # steps
+        self.step_seconds = _TERM_SECONDS * layout.work + _VARIABLE_SECONDS * layout.size
+        self._slice = max(int(_SLICE / self.step_seconds), 1)  # steps
         ranges, free = Ranges.narrowed(self.order), self.order.free
         self._relaxed = [var for var in order.system.bounds if var.kind != "float"]
         self._radius = usual_size(self.order)
@@ -75,7 +75,7 @@ class Descent:
             state = self._kernel(problem, state, np.int32(min(self._slice, end - clock)), hurry)
             made, clock = int(state.clock) - clock, int(state.clock)
             incumbent.count(made, made * lanes)
-            watch.add(made * self._step_seconds)
+            watch.add(made * self.step_seconds)
             if clock >= end or incumbent.over():
                 break
         return state
@@ -155,7 +155,7 @@ class Descent:
         for candidate in (tidy, point) if (tidy != point).any() else (point,):
             values = self._values.copy()
             for var, x in zip(self.order.free, candidate.clip(*self.hard).tolist(), strict=True):
-                values[var.index] = x
+                values[var.index] = x + 0.0  # which is never -0.0
             if self.order.complete(values):
                 for var in self._relaxed:
                     values[var.index] = round(values[var.index])
@@ -177,7 +177,8 @@ class Descent:
         # A random step changes a value by about its length times that of the gradient.
         nudge = 1e-6 * self._rng.standard_normal(start.shape) * (lo < hi)
         before, after = (self._node_values(problem, at) for at in (start, start + nudge))
-        changes = np.nan_to_num(np.abs(after - before), nan=0, posinf=0) / 1e-6
+        with np.errstate(all="ignore"):
+            changes = np.nan_to_num(np.abs(after - before) / 1e-6, nan=0, posinf=0)
         slopes = np.sort(changes, axis=1)[:, -3]  # [nodes] few lanes may have a steeper one
         slopes = np.where(slopes > 1e-100, slopes, np.maximum(changes.max(axis=1), 0))
         inverse = 1 / np.where(slopes > 1e-100, slopes, 1)

@@ -64,6 +64,7 @@ class Diver:
         self._gains = np.zeros(len(_KINDS))  # how often each has gained of late
         self._again: list[Floats] = []  # [integers] changes that gained, but were overtaken
         self._tried: set[int] = set()  # hashes of the bounds that dives have begun with
+        self._repeats = 0  # moves for which no new ones were found
         self._seen: set[bytes] = set()  # the assignments that dives have ended at
 
     def run(self, values: list[Any], solved: bool, seconds: float) -> Iterator[list[Any]]:
@@ -81,7 +82,7 @@ class Diver:
         if solved and incumbent.cost is not None:
             self._cost = incumbent.cost
         dives = [self._move(present) for _ in range(LANES)]
-        while watch.seconds < seconds and not incumbent.over():
+        while watch.seconds < seconds and self._repeats < 2 * LANES and not incumbent.over():
             estimates, violations = self._descend(problem, dives, watch)
             for lane in np.argsort(estimates).tolist():
                 dive, cost = dives[lane], estimates[lane]
@@ -116,6 +117,7 @@ class Diver:
         for lane, dive in enumerate(dives):
             dive.point, dive.multipliers = points[:, lane], multipliers[:, lane]
         estimates = np.array(state.round.estimate) / problem.row_scale[0]
+        estimates[~np.isfinite(estimates)] = math.inf
         return estimates, np.array(state.round.violation)
 
     def _promising(self, dive: _Dive) -> bool:
@@ -126,7 +128,7 @@ class Diver:
 
     def _note(self, dive: _Dive, cost: float) -> None:
         self._gains[dive.kind] *= 0.95
-        if cost < dive.cost - 1e-4 * abs(cost) and (dive.lo == dive.hi).all():
+        if cost + 1e-4 * abs(cost) < dive.cost and (dive.lo == dive.hi).all():
             self._gains[dive.kind] += 1
             if cost >= self._cost + dive.leeway:
                 self._again.append(dive.lo - dive.origin)
@@ -139,7 +141,7 @@ class Diver:
             return dive
         dive.leeway = _WARMTH * abs(self._cost) * rng.exponential()
         weights = _PRIORS * (0.3 + self._gains)
-        for _ in range(20):
+        for _ in range(8):
             dive.kind = int(rng.choice(len(_KINDS), p=weights / weights.sum()))
             if self._again:
                 moved = (values + self._again.pop(0)).clip(self._lo, self._hi)
@@ -148,6 +150,8 @@ class Diver:
                 dive.lo, dive.hi = self._bounds(values, *_KINDS[dive.kind])
             if (key := hash((np.stack([dive.lo, dive.hi]) + 0.0).tobytes())) not in self._tried:
                 break
+        else:
+            self._repeats += 1
         self._tried.add(key)
         return dive
 
