@@ -183,3 +183,9 @@ def test_a_solution_that_breaks_a_redundant_constraint_is_wrong(stand_in, folder
         "wrong",
         "solution",
     ]
+
+
+def test_floats_that_differ_in_their_last_digit_are_not_called_wrong(stand_in, folder):
+    (folder / "pair.mzn").write_text("int: n; var 0.0..1.0: x; constraint x = 0.1 + 0.2;")
+    near = stand_in("near", "print('x = 0.29999999999;'); print('-' * 10)")
+    assert rows("pair.mzn", "five.dzn", near)[0]["status"] == "solution"
