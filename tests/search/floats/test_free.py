@@ -1,6 +1,7 @@
 """Free floats, against known optima."""
 
 import math
+from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
@@ -87,6 +88,19 @@ def test_expressions_end_no_worse_than_the_best_point_of_a_grid():
 def test_the_first_variable_ends_where_it_should(text, expected):
     found, _, _ = solve(parse(text), iterations=3000)
     assert found[-1][0][0] == pytest.approx(expected, rel=1e-9, abs=1e-7)
+
+
+def test_disequalities_whose_sides_are_decided_by_other_rows():
+    names = [f"x{k}" for k in range(4)]
+    items = [f"var 0.0..1.0: {x};" for x in [*names, "least"]]
+    items += [f"constraint float_ne({x}, {y});" for x, y in combinations(names, 2)]
+    items += [f"constraint float_lt({x}, {y});" for x, y in pairwise(["least", *names])]
+    for seed in range(2):
+        model = parse("\n".join([*items, "solve maximize least;"]))
+        found, _, _ = solve(
+            model, lambda found, _: found and found[-1][1] > 0.9999, seed=seed, iterations=50_000
+        )
+        assert found[-1][1] > 0.9999
 
 
 def test_the_seed_decides_a_run_that_counts_iterations():

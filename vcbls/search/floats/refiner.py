@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from vcbls.search.floats.descent import Descent
 
 _POLISH_SHARE = 0.15  # of the time, while another search is under way
+_GLANCE = 0.05  # seconds
 _WAITING = 2  # assignments
 _DESCENT_STEPS = 100  # what the host's work for one counts as
 
@@ -32,6 +33,8 @@ class Refiner:
         self._settled: set[tuple[Value, ...]] = set()  # values of those, whose floats are optimal
         self._waiting: list[list[Any]] = []  # to be polished, the most promising last
         self._latest: list[Any] | None = None  # that was to be
+        # A descent keeps to one side of each disequality.
+        self._sided = any(row.relation == "ne" and not row.guard for row in self._order.rows)
         self._began, self._polishing = time.monotonic(), 0.0
 
     @cached_property
@@ -61,8 +64,10 @@ class Refiner:
         descent = self._descent(values)
         several = not whole.optimising and whole.options.solutions != 1
         # With linear rows alone, every local optimum is a global one.
-        sides = any(row.relation == "ne" for row in self._order.rows)
-        convex = descent.linear and not sides and not several
+        convex = descent.linear and not self._sided and not several
+        # The sides of a guess may contradict each other, and a round soon finds some that do not.
+        if self._sided and self._answers.best is None:
+            seconds = min(seconds, _GLANCE)
         for attempt in itertools.count():
             steps = whole.progress.iterations
             points = descent.scattered() if several else self._starts(descent, attempt, convex)
@@ -144,7 +149,6 @@ class Refiner:
         start = descent.around(descent.point_of(values), keep=True)
         for found in descent.run(start, seconds, hasty=True):
             self._answers.take(found)
-        sides = any(row.relation == "ne" for row in self._order.rows)
-        if descent.linear and descent.converged and not sides:
+        if descent.linear and descent.converged and not self._sided:
             self._settled.add(self._integers(values))
         self._polishing += time.monotonic() - progress.jit_time - began
