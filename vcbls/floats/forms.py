@@ -60,7 +60,14 @@ class Table:
 
     @cached_property
     def grain(self) -> Grain:
-        return common(map(ratio, np.unique(self.values).tolist()))
+        for places in range(_DIGITS):  # most tables are of decimals, and may be long
+            scaled = self.values * 10.0**places
+            whole = np.rint(scaled)
+            if max(-self.lo, self.hi) * 10**places > 10**_DIGITS:
+                break
+            if (np.abs(scaled - whole) <= _NOISE * np.abs(scaled)).all():
+                return Fraction(int(np.gcd.reduce(whole.astype(np.int64))), 10**places)
+        return common(map(ratio, self.values.tolist()))
 
     def rounded(self, scale: float, upwards: bool) -> tuple[int, ...]:
         if (scale, upwards) not in self._rounded:
@@ -118,4 +125,6 @@ class Form:
         whole.grain = common(product(ratio(factor), grain) for factor, grain in grains)
         if whole.grain and whole.size > _SURE * whole.grain:
             whole.grain = None
+        if whole.grain and whole.constant:  # large constants may have cancelled, and left noise
+            whole.constant = float(round(whole.constant / whole.grain) * whole.grain)
         return whole

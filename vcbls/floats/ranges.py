@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from math import inf
+from typing import Any
 
 from vcbls.floats.functions import Interval, apply, image
 from vcbls.floats.order import Definition, Order, Solved
@@ -21,7 +22,7 @@ class Ranges(dict[Var, Interval]):
 
     def __init__(self, bounds: Mapping[Var, Interval]) -> None:
         super().__init__(bounds)
-        self._hulls: dict[int, Interval] = {}  # of constant arrays, by id
+        self._hulls: dict[int, Interval | None] = {}  # by the id of an array, if it is constant
 
     def __missing__(self, var: Var) -> Interval:
         lo, hi = var.domain.lo, var.domain.hi
@@ -54,12 +55,13 @@ class Ranges(dict[Var, Interval]):
             terms = {var: scale * c for var, c in row.terms.items() if var is not result}
             return self.of_sum(terms, scale * row.constant)
         args = definition.args
-        if definition.index is not None and id(args) in self._hulls:
-            return self._hulls[id(args)]
-        found = image(definition.name, [self._of(arg) for arg in args])
-        if definition.index is not None and Var not in map(type, args):
-            self._hulls[id(args)] = found
-        return found
+        if definition.index is not None:
+            if id(args) not in self._hulls:
+                constants: Any = Var not in map(type, args) and args
+                self._hulls[id(args)] = (min(constants), max(constants)) if constants else None
+            if hull := self._hulls[id(args)]:
+                return hull
+        return image(definition.name, [self._of(arg) for arg in args])
 
     def of_sum(self, terms: Mapping[Var, float], constant: float) -> Interval:
         ends = [self._of_term(var, c) for var, c in terms.items()]

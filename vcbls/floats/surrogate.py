@@ -146,7 +146,7 @@ class Surrogate:
         for row in order.rows:
             self._stem_from(row.source)
             form = Form.sum((c, self._form(var)) for var, c in row.terms.items())
-            self._relate(form, row.constant, row.relation, row.guard)
+            self._relate(form, row.constant, row.relation, row.guard, row.size)
         if isinstance(goal, Var) and goal.kind == "float":
             form = self._forms[goal]
             self._offset, form = form.constant, replace(form, constant=0.0)
@@ -264,10 +264,12 @@ class Surrogate:
         form.grain = shared.grain
         return Form.sum([(1.0, form)])
 
-    def _relate(self, form: Form, constant: float, relation: str, guard: Var | None = None) -> None:
+    def _relate(
+        self, form: Form, constant: float, relation: str, guard: Var | None = None, size: float = 0
+    ) -> None:
         """Demands that `form + constant` stands in the relation to 0, or defines the guard so."""
         point, leeway = self._point, self.precision.leeway
-        size = max(abs(constant), abs(form.constant))
+        size = max(size, abs(constant), abs(form.constant))
         constant, form = constant + form.constant, replace(form, constant=0.0)
         unit = point.unit([form])
         bare = guard is None and relation == "le"

@@ -30,6 +30,7 @@ class Row:
     source: Source
     guard: Var | None = None
     hint: Var | None = None  # the variable that it should define
+    size: float = 0.0  # of the largest number that went into the constant
 
     def holds(self, values: Sequence[Any]) -> bool:
         terms = [self.constant, *(c * values[var.index] for var, c in self.terms.items())]
@@ -146,26 +147,27 @@ class System:
             else:
                 constants.append(factor * self._value(term))  # type: ignore[operator]
         merged = {var: factor for var, factor in merged.items() if factor}
-        constant = total(constants)
+        constant, size = total(constants), max(map(abs, constants))
         if isinstance(guard, Var):
-            self.rows.append(Row(merged, constant, relation, source, guard))
+            self.rows.append(Row(merged, constant, relation, source, guard, None, size))
             return
         if not guard:
             merged, constant, relation = _negated(merged, constant, relation)
-        if relation == "le" and len(merged) == 1:
+        if relation == "le" and len(merged) == 1 and size <= max(100 * abs(constant), 1):
             [(var, factor)] = merged.items()
             end = -constant / factor
             bound = (-math.inf, end) if factor > 0 else (end, math.inf)
             if var.kind == "float" and self._narrow(var, bound):
                 return
-        self.rows.append(Row(merged, constant, relation, source, None, hint))
+        self.rows.append(Row(merged, constant, relation, source, None, hint, size))
 
     def add_function(
         self, name: str, args: Sequence[Real], result: Real, source: Source, index: Term = 0
     ) -> None:
         if name == "element":
             if id(args) not in self._arrays:
-                self._arrays[id(args)] = args, tuple(map(self._value, args))
+                plain = set(map(type, args)) == {float}
+                self._arrays[id(args)] = args, tuple(args if plain else map(self._value, args))
             args = self._arrays[id(args)][1]
             if not 1 <= domain_of(index).lo <= domain_of(index).hi <= len(args):
                 self.others.append(stemming(source, "set_in", index, Domain.range(1, len(args))))

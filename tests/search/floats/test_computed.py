@@ -67,6 +67,27 @@ def test_no_solution_is_claimed_only_in_exact_arithmetic(row, status):
     assert solve(parse(text + "solve satisfy;"), solutions=None)[1].status == status
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["float_lin_eq([0.1, 1.0], [x, 1e9], 1000000000.3)"],
+        ["float_lin_le([-0.1, -1.0], [x, 1e10], -10000000000.3)"],
+        ["float_lin_le([0.1, 1.0], [x, 1e10], 10000000000.3)", "float_le(3.0, x)"],
+        [
+            "float_lin_eq([0.1, -1.0], [x, y], -1000000000.1)",
+            "float_plus(y, -1e9, z)",
+            "float_eq(z, 0.4)",
+        ],
+    ],
+)
+def test_noise_from_large_constants_refutes_nothing(rows):
+    text = "var 0..3: n; var float: x; var float: y; var float: z; constraint int2float(n, x);"
+    text += "".join(f"constraint {row};" for row in rows)
+    if len(rows) < 3:
+        text = text.replace("var float: y; var float: z;", "")
+    assert solve(parse(text + "solve satisfy;"))[1].status != "unsatisfiable"
+
+
 @pytest.mark.parametrize("call", ["float_div(1.0, d, y)", "float_ln(d, y)"])
 def test_what_is_left_of_a_cancellation_is_no_argument(call):
     text = f"""var 3..3: n; var float: x; var float: d; var float: y; constraint int2float(n, x);

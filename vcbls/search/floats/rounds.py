@@ -9,11 +9,11 @@ from vcbls.floats.surrogate import Surrogate
 from vcbls.model.model import Value
 from vcbls.search.floats.answers import Answers
 from vcbls.search.floats.refiner import Refiner
-from vcbls.search.timing import STEP_SECONDS, Stopwatch, seconds_left
+from vcbls.search.timing import STEP_SECONDS, seconds_left
 from vcbls.search.turn import Turn
 
 _MISLED = 8  # solutions in a row that double precision refuses, and that end a round
-_COARSE = 1e-4  # of the objective: with a larger error, the first round makes way for a finer one
+_COARSE = 3e-3  # of the objective: if the worst error is larger, the first round makes way
 _FEWEST_STEPS = 200
 
 
@@ -31,7 +31,7 @@ class Round(Turn):
         model = surrogate.model
         super().__init__(whole, model, number, seconds, steps, start=start, solutions=wanted)
         self._answers, self._refiner, self.surrogate = answers, refiner, surrogate
-        self._first, self._watch = number == 0, Stopwatch(whole)
+        self._first = number == 0
         self.refused = 0  # solutions since the last that double precision agreed with
         self._ever_refused = False
 
@@ -79,7 +79,9 @@ class Round(Turn):
     def _too_coarse(self) -> bool:
         if not self._first or self.surrogate.exact or self._free:
             return False
-        whole, spent = self._run, self._watch.seconds
+        whole, spent = self._run, self.progress.solve_time - self._searched_before
+        if whole.options.iterations is not None:
+            spent = self.progress.iterations * STEP_SECONDS
         if whole.cost is None:
             return spent > max(min(seconds_left(whole) / 2, 10), 2)
         return spent > 2 and self.surrogate.objective.error > _COARSE * abs(whole.cost)
