@@ -47,6 +47,15 @@ constraint set_in(j,{2,3});
 constraint vcbls_regular([i,j],1,2,[1,0],1,1..1);
 solve satisfy;
 """,
+    """array [1..2] of float: c = [1.5,-2.0e+1];
+var 1..2: i;
+var -1.0..2.5e1: x:: output_var;
+var float: y ::var_is_introduced;
+array [1..2] of var float: ys:: output_array([1..2]) = [y,0.25];
+constraint array_float_element(i,c,y):: defines_var(y);
+constraint float_lin_le(c,[x,y],1e-07);
+solve :: warm_start([x],[0.5]) maximize x;
+""",
     """% A comment; with "punctuation"
 float: half = 5.0e-1;
 var 0x1..0o17: a :: output_var :: note("50% \\"off\\";", [1.5, {}]); /* and

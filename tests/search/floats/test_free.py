@@ -103,6 +103,12 @@ def test_disequalities_whose_sides_are_decided_by_other_rows():
         assert found[-1][1] > 0.9999
 
 
+@pytest.mark.parametrize("empty", ["var 2.0..1.0: e;", "var 2..1: e;", "var 3.0..4.0: e = x;"])
+def test_an_empty_domain_is_a_proof(empty):
+    model = parse(f"var 0.0..1.0: x; {empty} solve minimize x;")
+    assert solve(model)[1].status == "unsatisfiable"
+
+
 def test_the_seed_decides_a_run_that_counts_iterations():
     model, _ = linear_model(1, True)
     first, second = (solve(model, seed=5, iterations=5000)[0] for _ in range(2))

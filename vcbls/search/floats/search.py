@@ -27,6 +27,9 @@ _ROUND_STEPS = 500  # what the host's work for one counts as
 
 def search(solve: Callable[[Incumbent], None], whole: Incumbent) -> None:
     """`solve` searches a model of integers."""
+    if not all(x.kind == "set" or (x.domain and x.reals.intervals) for x in whole.model.variables):
+        whole.exhausted()
+        return
     with timed(whole.progress, "building", "init_time"):
         answers = Answers(whole)
     whole.offer_start()
