@@ -8,8 +8,10 @@ PYTEST_ARGS ?=
 demo: $(VENV)/.installed
 	$(BIN)/vcbls -s -t 60000 examples/magic-square.fzn
 
+# With worksteal, neighbouring tests mostly stay in one process, which has their kernels.
 test: $(VENV)/.installed-dev
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pytest -q -rs -n auto --maxprocesses 4 $(PYTEST_ARGS)
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pytest -q -rs -n logical --maxprocesses 4 \
+		--dist worksteal $(PYTEST_ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
