@@ -12,6 +12,7 @@ from vcbls.graph.graph import Ints
 from vcbls.graph.starts import Style, start
 from vcbls.lowering import lower
 from vcbls.model.model import Constraint, Model, Value, Var
+from vcbls.model.terms import domain_of
 from vcbls.presolve import Simplified
 
 
@@ -60,3 +61,11 @@ def demanding(model: Model, cost: int) -> Model:
     """The model, with only those solutions that cost at most `cost`."""
     args = (model.objective, cost) if model.sense == "minimize" else (-cost, model.objective)
     return replace(model, constraints=[*model.constraints, Constraint("int_le", args)])
+
+
+def too_poor(model: Model, cost: int) -> bool:
+    """Whether the objective's domain rules the cost out. A structure does not keep that bound."""
+    reach = domain_of(model.objective)
+    return model.sense != "satisfy" and cost > (
+        reach.hi if model.sense == "minimize" else -reach.lo
+    )

@@ -116,7 +116,8 @@ class Diver:
         points, multipliers = np.array(state.line.point), np.array(state.round.multipliers)
         for lane, dive in enumerate(dives):
             dive.point, dive.multipliers = points[:, lane], multipliers[:, lane]
-        estimates = np.array(state.round.estimate) / problem.row_scale[0]
+        with np.errstate(over="ignore"):
+            estimates = np.array(state.round.estimate) / problem.row_scale[0]
         estimates[~np.isfinite(estimates)] = math.inf
         return estimates, np.array(state.round.violation)
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from vcbls.model.model import Value, Var
 from vcbls.presolve import Simplified
-from vcbls.search.formulation import by_variable
+from vcbls.search.formulation import by_variable, too_poor
 from vcbls.search.incumbent import Incumbent
 from vcbls.search.timing import Stopwatch, begin_searching, timed
 from vcbls.structures.recognition import recognise
@@ -181,13 +181,9 @@ class StructureWorker:
         return by_variable(incumbent.model, best)
 
     def _offer(self, found: Found) -> bool:
-        incumbent, model = self.incumbent, self.shared.simplified.model
-        if isinstance(goal := model.objective, Var) and incumbent.optimising:
-            # A structure does not keep the bound that only rules out a poor objective.
-            worst = goal.domain.hi if model.sense == "minimize" else -goal.domain.lo
-            if found.cost > worst:
-                return False
-        return incumbent.offer_values(partial(self._restore, found), found.cost)
+        if too_poor(self.shared.simplified.model, found.cost):
+            return False
+        return self.incumbent.offer_values(partial(self._restore, found), found.cost)
 
     def _restore(self, found: Found) -> list[Value]:
         return self.shared.simplified.restore(found.values())

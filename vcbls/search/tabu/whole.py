@@ -10,9 +10,9 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 from vcbls.model.model import Value
-from vcbls.model.terms import domain_of
 from vcbls.presolve import Simplified
 from vcbls.search.compiling import obtain
+from vcbls.search.formulation import too_poor
 from vcbls.search.incumbent import Incumbent
 from vcbls.search.structured.searcher import Found, Searcher
 from vcbls.search.structured.tables.searchers import searcher_for
@@ -59,12 +59,7 @@ def _run(worker: Searcher, steps: int) -> int:
 
 def _offer(found: Found, simplified: Simplified, incumbent: Incumbent) -> bool:
     """Says whether it is a solution."""
-    model = simplified.model
-    if found.violation:
-        return False
-    # A structure does not keep the bound that only rules out a poor objective.
-    reach = domain_of(model.objective)
-    if incumbent.optimising and found.cost > (reach.hi if model.sense == "minimize" else -reach.lo):
+    if found.violation or too_poor(simplified.model, found.cost):
         return False
     incumbent.offer_values(partial(_restore, found, simplified), found.cost)
     return True

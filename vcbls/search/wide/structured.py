@@ -11,10 +11,10 @@ from functools import partial
 import jax
 import numpy as np
 
-from vcbls.model.model import Value, Var
+from vcbls.model.model import Value
 from vcbls.presolve import Simplified
 from vcbls.search.device import forced_walkers
-from vcbls.search.formulation import by_variable
+from vcbls.search.formulation import by_variable, too_poor
 from vcbls.search.incumbent import Incumbent
 from vcbls.search.structured.searcher import Found, Searcher
 from vcbls.search.structured.searchers import searcher_for
@@ -135,13 +135,8 @@ class StructureSearch:
         values = partial(self._restore, found)
         if found.violation:
             incumbent.note_near_miss(self.structure.kind, found.violation, values)
-            return
-        if isinstance(goal := model.objective, Var) and incumbent.optimising:
-            # A structure does not keep the bound that only rules out a poor objective.
-            worst = goal.domain.hi if model.sense == "minimize" else -goal.domain.lo
-            if found.cost > worst:
-                return
-        incumbent.offer_values(values, found.cost)
+        elif not too_poor(model, found.cost):
+            incumbent.offer_values(values, found.cost)
 
     def _restore(self, found: Found) -> list[Value]:
         return self.simplified.restore(found.values())
