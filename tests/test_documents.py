@@ -10,6 +10,8 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+from tests.quick import settings
+
 ROOT = Path(__file__).parents[1]
 PATIENCE = 900  # seconds; only a hang takes this long
 
@@ -17,9 +19,9 @@ pytestmark = pytest.mark.skipif(not shutil.which("minizinc"), reason="MiniZinc i
 
 
 @pytest.fixture(autouse=True)
-def unoptimised(monkeypatch):
-    """These programs take far longer to optimise than to run."""
-    monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
+def quick(monkeypatch, tmp_path_factory):
+    for name, value in settings(tmp_path_factory).items():
+        monkeypatch.setenv(name.upper(), str(value))
 
 
 def examples(page):

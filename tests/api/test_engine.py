@@ -121,7 +121,7 @@ def test_a_kept_variable_is_moved_and_its_definition_becomes_a_row(mixed):
     assert (scores.violation > 0).tolist() == [True, False]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:Error reading persistent compilation cache")
 def test_64_bits_are_exact_under_jit_and_leave_the_setting_alone(written):
     engine = written("""
         var 0..4000000000000: x; var 0..4000000000000: y; var int: z :: output_var;
