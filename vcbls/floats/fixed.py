@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from vcbls.constraints.defining import Arithmetic
-from vcbls.floats.forms import Atom, Form, Grain, Lookup, common, product
+from vcbls.floats.forms import Atom, Form, Grain, Lookup, common, product, sure
 from vcbls.floats.functions import Interval
 from vcbls.model.domain import INF, Domain
 from vcbls.model.model import Model, Term, Var
@@ -77,7 +77,7 @@ class FixedPoint:
         magnitude = max(map(self.magnitude, forms))
         if not math.isfinite(magnitude):
             raise OverflowError
-        grain = common({form.grain for form in forms})
+        grain = sure(common({form.grain for form in forms}), max(form.size for form in forms))
         step = self._step(forms)
         gridded = any(form.gridded for form in forms)
         if step and magnitude < step * 2**EXACT:

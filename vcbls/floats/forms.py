@@ -50,6 +50,11 @@ def product(a: Grain, b: Grain) -> Grain:
     return None if a is None or b is None else a * b
 
 
+def sure(grain: Grain, size: float) -> Grain:
+    """None if doubles of that size are too coarse to tell its multiples apart."""
+    return None if grain and size > _SURE * grain else grain
+
+
 class Table:
     """Finite values, which any number of lookups may share."""
 
@@ -122,9 +127,7 @@ class Form:
             whole.depth = max(whole.depth, part.depth + 1)
             grains.add((abs(factor), part.grain))
         whole.terms = {atom: c for atom, c in terms.items() if c}
-        whole.grain = common(product(ratio(factor), grain) for factor, grain in grains)
-        if whole.grain and whole.size > _SURE * whole.grain:
-            whole.grain = None
+        whole.grain = sure(common(product(ratio(c), grain) for c, grain in grains), whole.size)
         if whole.grain and whole.constant:  # large constants may have cancelled, and left noise
             whole.constant = float(round(whole.constant / whole.grain) * whole.grain)
         return whole

@@ -193,16 +193,15 @@ class Surrogate:
             return self._element(function.index, function.args, limits)
         args = [self._form(arg) for arg in function.args]
         power = function.args[1] if name == "pow" else None
-        if name in ("times", "min", "max", "abs") or power in (0, 1, 2, 3, 4):
-            inexact = any(arg.grain is None for arg in args) and one_table(args)
-            if not inexact or not (
-                form := self._curves.tabulated(partial(apply, name), args, limits)
-            ):
-                return self._noted(self._polynomial(name, args, limits)).form()
-        else:
-            form = self._curves.tabulated(partial(apply, name), args, limits)
-        self.exact = False
-        return form or self._curve(name, args, limits)
+        polynomial = name in ("times", "min", "max", "abs") or power in (0, 1, 2, 3, 4)
+        # Of a table that has to be rounded anyway, another table loses less than arithmetic.
+        if not polynomial or (one_table(args) and any(arg.grain is None for arg in args)):
+            self.exact = False
+            if form := self._curves.tabulated(partial(apply, name), args, limits):
+                return form
+        if polynomial:
+            return self._noted(self._polynomial(name, args, limits)).form()
+        return self._curve(name, args, limits)
 
     def _polynomial(self, name: str, args: list[Form], limits: Interval) -> Fixed:
         point, arithmetic = self._point, self._point.arithmetic
@@ -230,9 +229,8 @@ class Surrogate:
         if not b.terms:
             return curves.approximated(lambda x: apply(name, x, b.constant), a, limits)
         if name == "div":
-            return point.confined(
-                point.divided(point.fixed(a), point.fixed(b), limits), limits
-            ).form()
+            quotient = point.divided(point.fixed(a), point.fixed(b), limits)
+            return point.confined(quotient, limits).form()
         if not a.terms:
             return curves.approximated(partial(apply, name, a.constant), b, limits)
         logarithm = curves.approximated(partial(apply, "ln"), a, EVERYTHING)

@@ -180,7 +180,7 @@ class Descent:
         with np.errstate(all="ignore"):
             changes = np.nan_to_num(np.abs(after - before) / 1e-6, nan=0, posinf=0)
         slopes = np.sort(changes, axis=1)[:, -3]  # [nodes] few lanes may have a steeper one
-        slopes = np.where(slopes > 1e-100, slopes, np.maximum(changes.max(axis=1), 0))
+        slopes = np.where(slopes > 1e-100, slopes, changes.max(axis=1))
         inverse = 1 / np.where(slopes > 1e-100, slopes, 1)
         row_scale, sharpness = problem.row_scale.copy(), problem.sharpness.copy()
         row_scale[: layout.rows] = inverse[layout.first_row :][: layout.rows]
